@@ -1,0 +1,1 @@
+"""Run settings, the pipeline, exports and reports. The Prefect flows are in `flows.orchestration`."""

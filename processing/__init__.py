@@ -1,0 +1,1 @@
+"""Geometry, snapshots, estimators, calibration and tracking. It offers no public names: use `coprime`."""

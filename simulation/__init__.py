@@ -1,0 +1,1 @@
+"""Scenes, the simulator and Monte Carlo trials. It offers no public names: use `coprime`."""

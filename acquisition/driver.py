@@ -1,0 +1,65 @@
+"""The protocol that every source of sound follows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import msgspec
+import numpy as np
+
+from processing.types import Floats, Samples
+
+SampleFormat = Literal["int16", "int24", "int32", "float32", "float64"]
+
+
+class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
+    rate_hz: float
+    channels: int
+    sample_format: SampleFormat  # int24 travels in the upper three bytes of an int32
+    description: str  # where the sound comes from, in words
+    start_utc_ns: int | None = None  # of sample 0, if the source knows it beforehand
+    total_samples: int | None = None  # None: it runs until it is stopped
+    live: bool = False  # samples come at the pace of the clock, and cannot be asked for again
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        return np.dtype("int32" if self.sample_format == "int24" else self.sample_format)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive samples. A block that starts later than the last one stopped follows a gap."""
+
+    start_sample: int
+    samples: Samples  # (samples, channels) of StreamInfo.dtype; the block owns them
+    utc_ns: int | None = None  # of the first sample, where a clock was read
+    gap_cause: str = ""  # why the samples before this block are missing
+    note: str = ""  # news for the user and the run's log, such as a device that was lost
+
+    @property
+    def stop_sample(self) -> int:
+        return self.start_sample + len(self.samples)
+
+
+class Driver(Protocol):
+    """Making a driver checks its input, and raises InputError if that is bad."""
+
+    @property
+    def info(self) -> StreamInfo: ...
+
+    def blocks(self) -> Iterator[Block]:
+        """Blocks in order, from sample 0 and never overlapping. Call it once.
+
+        A live driver yields at least every 0.25 s, an empty block if it has nothing, so that its reader can stop.
+        """
+
+    def close(self) -> None:
+        """Release files and devices. It may be called twice, and it does not hang."""
+
+
+def to_float(samples: Samples) -> Floats:
+    """Samples with full scale at 1.0. Integers become float32; floats stay as they are."""
+    if samples.dtype.kind == "f":
+        return samples
+    return np.multiply(samples, np.float32(2.0 ** (1 - 8 * samples.dtype.itemsize)), dtype=np.float32)

@@ -1,0 +1,74 @@
+"""Choose the command, run it, and turn expected failures into a message and an exit code."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from processing.errors import CoprimeError, InputError
+from processing.version import __version__
+
+# Only the chosen command's module is imported, so that --help is instant.
+COMMANDS = {
+    "demo": "Find ten simulated sources with nine elements, through the whole pipeline",
+    "locate": "Give one answer for a recording",
+    "record": "Acquire sound, estimate bearings and archive both",
+    "worker": "Add a worker to a recording, here or on another computer",
+    "keys": "Make the keys that workers on other computers need",
+    "reprocess": "Make a new result set from a run's raw samples",
+    "export": "Write a run's results or raw samples for other programs",
+    "info": "Summarise a run",
+    "verify": "Check a run's integrity",
+    "recover": "Finish an interrupted run",
+    "devices": "List the sound cards",
+    "check": "Test wiring, levels and disk space before a deployment",
+    "simulate": "Write a scene to a sound file, or play it out of a sound card",
+    "calibrate": "Measure the array's errors from takes at known bearings",
+    "field-run": "Check, record, verify, report and copy, from one settings file",
+    "batch": "Reprocess many runs",
+    "view": "Show a live or finished run in the browser",
+    "report": "Write a run's report as one HTML file",
+    "benchmark": "Measure the estimators on the paper's scene or your own",
+}
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="coprime",
+        description="Direction finding with sparse line arrays of hydrophones or microphones.",
+        epilog="Bearings are in degrees from broadside, positive toward increasing element position.",
+    )
+    parser.add_argument("--version", action="version", version=f"coprime {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True, title="commands")
+    for name, summary in COMMANDS.items():
+        # No abbreviations: a later option would break scripts that relied on one.
+        command = commands.add_parser(name, help=summary, description=f"{summary}.", allow_abbrev=False)
+        if arguments and arguments[0] == name:
+            module = importlib.import_module(f"coprime.cli.{name.replace('-', '_')}")
+            module.add_arguments(command)
+            command.set_defaults(run_command=module.run)
+    return parser.parse_args(arguments)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The matrices are tiny, so BLAS threads only compete with the workers. This must precede NumPy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        options = parse(sys.argv[1:] if arguments is None else arguments)
+        code: int | None = options.run_command(options)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (CoprimeError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("error: interrupted", file=sys.stderr)
+        return 1
+    return code or 0

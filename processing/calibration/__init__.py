@@ -1,0 +1,1 @@
+"""What a calibration holds, and how it is fitted from takes at known bearings."""

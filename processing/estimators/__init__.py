@@ -1,0 +1,1 @@
+"""Bearing estimators, one to a file, behind `solve.solve`."""

@@ -1,0 +1,30 @@
+"""Everything, besides the samples, that decides a result set. It is stored with that set."""
+
+import msgspec
+
+from processing.analysis import Analysis
+from processing.calibration.model import Calibration
+from processing.errors import InputError
+from processing.wiring import WiredArray
+
+
+class Recipe(msgspec.Struct, frozen=True, kw_only=True):
+    array: WiredArray
+    analysis: Analysis
+    calibration: Calibration | None = None
+
+    def __post_init__(self) -> None:
+        most = self.array.array.max_sources
+        if (self.analysis.sources or 0) > most:
+            raise InputError(f"This array can identify at most {most} sources, not {self.analysis.sources}.")
+        if self.calibration is not None:
+            self.calibration.check(self.array, self.analysis.span_hz)
+
+    @property
+    def wiring(self) -> WiredArray:
+        """The array as it really is: with the calibration's positions and channels, if there is one."""
+        if self.calibration is None:
+            return self.array
+        rewired = self.calibration.channels != self.array.element_channels
+        channels = self.calibration.channels if rewired else self.array.channels
+        return msgspec.structs.replace(self.array, positions_m=self.calibration.positions_m, channels=channels)

@@ -1,0 +1,1 @@
+"""Frames to workers and estimates back, over ZeroMQ."""
