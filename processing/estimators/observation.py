@@ -1,0 +1,22 @@
+"""From snapshots to the covariance, which is all that an estimator reads."""
+
+import numpy as np
+
+from processing.estimators.interface import Observation
+from processing.types import Complexes, Floats
+
+
+def observe(snapshots: Complexes, frequencies_hz: Floats, effective: float | None = None) -> Observation:
+    """R = Y Y^H / L for each bin of `snapshots`, which is (bins, elements, L).
+
+    `effective` is the number of independent snapshots, if that is not L: overlapping windows give fewer.
+    """
+    values = np.asarray(snapshots, dtype=np.complex128)
+    bins, _, count = values.shape
+    if bins > 1:
+        from processing.estimators.wideband.covariance import covariances
+
+        matrices = covariances(values)
+    else:
+        matrices = values @ values.conj().transpose(0, 2, 1) / count
+    return Observation(matrices, np.asarray(frequencies_hz, dtype=np.float64), float(effective or count))
