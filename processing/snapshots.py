@@ -1,0 +1,175 @@
+"""From one frame of sound to snapshots: which bins, at which frequency, and how many of them count."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from processing import stft
+from processing.plan import Plan
+from processing.recipe import Recipe
+from processing.results import FLOOR_DB, OVERVIEW_BINS
+from processing.types import Complexes, Floats, Integers
+
+_OVERLAP_CORRELATION = 1 / 6  # of white noise in two Hann windows that overlap by half
+_STEPS_PER_BIN = 4  # a tone is then within 1/8 bin of the centre, and loses under 0.1 dB
+_OVERVIEW_WINDOWS = 8
+_OVERVIEW_ELEMENTS = 3
+_OVERVIEW_TAPER = stft.hann(4 * OVERVIEW_BINS)
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    values: Complexes  # (bins, kept elements, L), scaled so that power is mean square
+    frequencies_hz: Floats  # where each bin's energy is
+    effective: float  # the number of independent snapshots that the L are worth
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The energy in each FFT bin that a plan searches. Surveys of separate stretches of sound add up."""
+
+    energy: Floats
+    variance: Floats  # of `energy`, were the sound stationary Gaussian noise
+
+    def __add__(self, other: "Survey") -> "Survey":
+        return Survey(self.energy + other.energy, self.variance + other.variance)
+
+
+class Snapshotter:
+    """Takes snapshots of (samples, all elements) sound, full scale 1.0, at least one window long. It has no state."""
+
+    def __init__(self, recipe: Recipe, plan: Plan) -> None:
+        self._plan = plan
+        self._is_band = recipe.analysis.band_hz is not None
+        self._calibration = recipe.calibration
+        self._gains = 10 ** (np.array(recipe.array.full_scale_db or [0.0] * len(recipe.array.positions_m)) / 20)
+        self._searched = np.concatenate([np.arange(first, last + 1) for first, last in plan.searches])
+        self._starts = np.cumsum([0, *(last - first + 1 for first, last in plan.searches)])
+        self._plain = np.unique(self._searched + np.array([[-1], [0], [1]]))
+        self._rows = np.searchsorted(self._plain, self._searched)
+
+    def survey(self, sound: Floats, keep: Sequence[int]) -> Survey:
+        return self._survey(self._transform(sound, keep, self._plain))
+
+    def take(self, sound: Floats, keep: Sequence[int], survey: Survey | None = None) -> Snapshots:
+        """Snapshots of the elements `keep`. Bins go where `survey` shows the energy; by default, this sound's own."""
+        if self._is_band:
+            centres, values, moments = self._band_bins(sound, keep, survey)
+        else:
+            centres, values, moments = self._tone_bins(sound, keep, survey or self.survey(sound, keep))
+        frequencies = (centres + _offsets(values, moments)) * self._plan.resolution_hz
+        if self._is_band:
+            effective = values.shape[2] / _redundancy(values.shape[2], _OVERLAP_CORRELATION)
+        else:
+            turn = np.exp(2j * np.pi * centres * (self._plan.fft_size // 2) / self._plan.fft_size)
+            effective = values.shape[2] / _redundancy(values.shape[2], _steadiness(values, turn))
+        gains = self._gains / (self._calibration.response(frequencies) if self._calibration else 1.0)
+        return Snapshots(values * gains[..., list(keep), None], frequencies, effective)
+
+    def _transform(self, sound: Floats, keep: Sequence[int], bins: Integers | Floats) -> Complexes:
+        return stft.plain_bins(sound, self._plan.fft_size, bins)[:, list(keep)]
+
+    def _survey(self, plain: Complexes) -> Survey:
+        values = stft.tapered(plain[self._rows - 1], plain[self._rows], plain[self._rows + 1])
+        products = values @ _adjoint(values)
+        return Survey(np.einsum("bmm->b", products).real, _energy(products) / values.shape[2])
+
+    def _band_bins(
+        self, sound: Floats, keep: Sequence[int], survey: Survey | None
+    ) -> tuple[Floats, Complexes, Complexes]:
+        """One FFT bin stands for each group: its middle, unless another stands out, so that no tone slips between."""
+        plain = self._transform(sound, keep, self._plain)
+        survey = survey or self._survey(plain)
+        starts, widths = self._starts[:-1], np.diff(self._starts)
+        middle = starts + (widths - 1) // 2
+        strongest = np.lexsort((-survey.energy, np.repeat(starts, widths)))[starts]
+        stands_out = survey.energy[strongest] > 1.5 * survey.energy[middle] + 4 * np.sqrt(survey.variance[middle])
+        chosen = np.where(stands_out, strongest, middle)
+
+        energy = survey.energy[chosen]
+        share = np.divide(np.add.reduceat(survey.energy, starts), energy, out=np.zeros(len(energy)), where=energy > 0)
+        scale = np.sqrt(share * 16 / 3)[:, None, None] / self._plan.fft_size  # Parseval, one-sided; Hann's power is 3/8
+        below, centre, above = (plain[self._rows[chosen] + step] * scale for step in (-1, 0, 1))
+        return self._searched[chosen].astype(float), stft.tapered(below, centre, above), stft.moment(below, above)
+
+    def _tone_bins(self, sound: Floats, keep: Sequence[int], survey: Survey) -> tuple[Floats, Complexes, Complexes]:
+        centres = np.array(self._plan.frequencies_hz) / self._plan.resolution_hz
+        for tone, (start, stop) in enumerate(pairwise(self._starts)):
+            first = self._searched[start]
+            centres[tone] = first + _peak(survey.energy[start:stop], survey.variance[start:stop], centres[tone] - first)
+        plain = self._transform(sound, keep, np.concatenate([centres - 1, centres, centres + 1]))
+        below, centre, above = np.split(plain * (np.sqrt(8) / self._plan.fft_size), 3)  # a full-scale sine gives 0.5
+        return centres, stft.tapered(below, centre, above), stft.moment(below, above)
+
+
+def _peak(energy: Floats, variance: Floats, stated: float) -> float:
+    """Where in a short spectrum the tone is: the clear peak nearest the stated place, or else the highest."""
+    spread = np.sqrt(variance)
+    nearest, best = int(np.clip(round(stated), 0, len(energy) - 1)), int(energy.argmax())
+    padded = np.pad(energy, 1)
+    is_peak = (energy >= padded[:-2]) & (energy >= padded[2:])
+    floor = energy.argmin()
+    clear = np.flatnonzero(is_peak & (energy > max(energy[floor] + 6 * spread[floor], energy[best] / 100)))
+    if clear.size:
+        best = int(clear[np.abs(clear - stated).argmin()])
+    if energy[best] <= energy[nearest] + 2 * spread[nearest] and not (best == nearest and best in clear):
+        return stated
+    if not 0 < best < len(energy) - 1:
+        return stated if best == nearest else float(best)
+    below, top, above = np.sqrt(energy[best - 1 : best + 2])
+    return best + round(_STEPS_PER_BIN * 2 * float((above - below) / (below + 2 * top + above))) / _STEPS_PER_BIN
+
+
+def _offsets(values: Complexes, moments: Complexes) -> Floats:
+    """How far each bin's energy lies from its centre, in bins.
+
+    Directions are weighted by their power, and the noise is taken off, or it would pull the answer to the centre.
+    """
+    scale = np.sqrt(np.maximum(_energy(values), np.finfo(float).tiny))[:, None, None]
+    values, moments = values / scale, moments / scale
+    products = values @ _adjoint(values)
+    weighted = products @ values
+    pull = np.einsum("bml,bml->b", weighted.conj(), moments).real
+    weight = _energy(products)
+    elements = values.shape[1]
+    # With a trace of 1, this is the noise eigenvalue that one source in white noise would leave.
+    noise = (1 - np.sqrt(np.clip((elements * weight - 1) / (elements - 1), 0, 1))) / elements
+    return np.asarray(np.clip(pull / np.maximum(weight - noise, weight / 2 + np.finfo(float).tiny), -2, 2))
+
+
+def _steadiness(values: Complexes, turn: Complexes) -> float:
+    """The strongest source's correlation from one window to the next: 1 for a tone, 1/6 for broadband noise."""
+    strongest = np.linalg.eigh(values @ _adjoint(values))[1][:, :, -1:]
+    series = (_adjoint(strongest) @ values)[:, 0]
+    energy = np.sum(np.abs(series[:, 1:]) ** 2 + np.abs(series[:, :-1]) ** 2) / 2
+    if energy == 0:
+        return _OVERLAP_CORRELATION
+    correlation = np.sum(series[:, 1:] * series[:, :-1].conj() / turn[:, None]).real / energy
+    return float(np.clip(correlation, _OVERLAP_CORRELATION, 1))
+
+
+def _redundancy(windows: int, source_correlation: float) -> float:
+    """A bearing's error is a sum of products of source and noise, so both correlations widen it."""
+    return 1 + 2 * (1 - 1 / windows) * _OVERLAP_CORRELATION * source_correlation
+
+
+def _adjoint(matrices: Complexes) -> Complexes:
+    return matrices.conj().transpose(0, 2, 1)
+
+
+def _energy(matrices: Complexes) -> Floats:
+    return np.asarray(np.einsum("bij,bij->b", matrices.conj(), matrices).real)
+
+
+def overview_db(sound: Floats) -> Floats:
+    """Mean square in OVERVIEW_BINS equal bands up to Nyquist, in dB re full scale, from a few windows and elements."""
+    size = len(_OVERVIEW_TAPER)
+    some = sound[:, :: max(sound.shape[1] // _OVERVIEW_ELEMENTS, 1)]
+    if len(some) < size:
+        some = np.pad(some, ((0, size - len(some)), (0, 0)))
+    starts = np.linspace(0, len(some) - size, min(len(some) // size, _OVERVIEW_WINDOWS)).astype(int)
+    spectra = np.fft.rfft(np.stack([some[start : start + size].T for start in starts]) * _OVERVIEW_TAPER)
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=(0, 1))[:-1].reshape(OVERVIEW_BINS, -1).sum(axis=1)
+    return np.asarray(10 * np.log10(np.maximum(power * 16 / 3 / size**2, 10 ** (FLOOR_DB / 10))), dtype=np.float32)
