@@ -10,21 +10,25 @@ from acquisition.array_file import load_array
 from processing.analysis import Analysis
 from processing.errors import InputError
 from processing.recipe import Recipe
+from processing.wiring import WiredArray
+
+RECIPE_KEYS = ("array", "calibration", "sound_speed_m_s", *Analysis.__struct_fields__)
 
 
 def make_recipe(values: Mapping[str, Any], base: Recipe | None = None) -> Recipe:
-    """Combine `array`, `calibration`, `sound_speed_m_s` and the fields of Analysis with what `base` holds.
+    """Combine values, under the RECIPE_KEYS, with what `base` holds.
 
     `sources = "auto"` and `calibration = "none"` take back what the base says.
     """
     given = dict(values)
     speed = given.pop("sound_speed_m_s", None)
-    if "array" in given:
-        array = load_array(Path(given.pop("array")), speed)
-    elif base is None:
+    array = given.pop("array", base.array if base else None)
+    if array is None:
         raise InputError("No array was given. Name its file with --array FILE.")
-    else:
-        array = msgspec.structs.replace(base.array, sound_speed_m_s=speed or base.array.sound_speed_m_s)
+    if not isinstance(array, WiredArray):
+        array = load_array(Path(array), speed)
+    elif speed is not None:
+        array = msgspec.structs.replace(array, sound_speed_m_s=speed)
 
     calibration = base.calibration if base else None
     if "calibration" in given:

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from processing.analysis import Analysis
+from flows.recipes import RECIPE_KEYS, make_recipe
 from processing.estimators.interface import DEFAULT_METHOD, METHODS
 from processing.recipe import Recipe
 
@@ -78,12 +78,9 @@ def add_analysis(parser: argparse.ArgumentParser) -> None:
 
 def analysis_values(options: argparse.Namespace) -> dict[str, Any]:
     """The analysis options that were given, under the keys that a settings file uses."""
-    keys = ("array", "calibration", "sound_speed_m_s", *Analysis.__struct_fields__)
-    return {key: value for key in keys if (value := getattr(options, key, None)) is not None}
+    return {key: value for key in RECIPE_KEYS if (value := getattr(options, key, None)) is not None}
 
 
 def recipe_from(options: argparse.Namespace, base: Recipe | None = None) -> Recipe:
     """The recipe that the options describe. What they leave out comes from `base`."""
-    from flows.recipes import make_recipe
-
     return make_recipe(analysis_values(options), base)

@@ -1,0 +1,144 @@
+"""What the terminal shows while the pipeline runs: a live panel, or plain log lines if it is not a terminal."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from coprime.cli.terminal import progress, say, warn
+from flows.observer import Observer
+from flows.status import Status
+from processing.results import ChannelHealth, FrameResult
+from processing.times import format_duration, format_utc
+from processing.types import Progress
+
+if TYPE_CHECKING:
+    from rich.live import Live
+
+_LOG_EVERY_S = 5.0
+_METER_CELLS = 30
+_METER_FLOOR_DB = -90.0
+_COMPILING = "The workers are starting. The first time, they compile the estimator, which can take a minute."
+
+
+class _Messages(Observer):
+    """Notes and warnings on standard error, and a word when a channel fails or recovers."""
+
+    def __init__(self) -> None:
+        self.latest: FrameResult | None = None
+        self._states: dict[int, tuple[str, float]] = {}  # what was last said of each channel, and when
+        self._patience_ends: float | None = time.monotonic() + _LOG_EVERY_S
+
+    def note(self, text: str) -> None:
+        say(text)
+
+    def warning(self, text: str) -> None:
+        warn(text)
+
+    def result(self, result: FrameResult) -> None:
+        self.latest = result
+        for health in result.health:
+            state, since = self._states.get(health.channel, ("ok", -_LOG_EVERY_S))
+            if health.state != state and time.monotonic() - since >= _LOG_EVERY_S:
+                self._states[health.channel] = health.state, time.monotonic()
+                news = "ok again" if health.state == "ok" else health.state + ", and left out" * health.failed
+                warn(f"Channel {health.channel} is {news} (frame {result.frame}).")
+
+    def explain_wait(self, waiting: bool) -> None:
+        if waiting and self._patience_ends is not None and time.monotonic() > self._patience_ends:
+            self._patience_ends = None
+            say(_COMPILING)
+
+
+class _Log(_Messages):
+    def __init__(self) -> None:
+        super().__init__()
+        self._due = time.monotonic() + 1
+
+    def status(self, status: Status) -> None:
+        self.explain_wait(not status.workers and not status.frames)
+        if time.monotonic() >= self._due:
+            self._due = time.monotonic() + _LOG_EVERY_S
+            parts = [_time(status), _condition(status)]
+            if self.latest is not None:
+                levels = " ".join(f"{health.level_db:.0f}" for health in self.latest.health)
+                parts += [f"levels {levels} dBFS", f"bearings {_bearings(self.latest)}"]
+            say(" | ".join(parts))
+
+
+class _Panel(_Messages):
+    def __init__(self, live: "Live") -> None:
+        super().__init__()
+        self._live = live
+
+    def status(self, status: Status) -> None:
+        from rich.text import Text
+
+        self.explain_wait(not status.workers and not status.frames)
+        lines = [Text(_time(status), "bold"), Text(_condition(status), "yellow" if status.gaps else "")]
+        if self.latest is not None:
+            lines += [Text(_meter(health), "" if health.state == "ok" else "red") for health in self.latest.health]
+            lines.append(Text(f"Bearings  {_bearings(self.latest)}", "bold"))
+            lines += [Text(warning, "yellow") for warning in self.latest.warnings]
+        with suppress(OSError):
+            self._live.update(Text("\n").join(lines), refresh=True)
+
+
+class _Bar(_Messages):
+    def __init__(self, advance: Progress) -> None:
+        super().__init__()
+        self._advance = advance
+
+    def progress(self, done: float, total: float | None) -> None:
+        self.explain_wait(self.latest is None)
+        self._advance(done, total)
+
+
+@contextmanager
+def monitor() -> Iterator[Observer]:
+    """For a recording."""
+    if not sys.stderr.isatty():
+        yield _Log()
+        return
+    from rich.console import Console
+    from rich.live import Live
+
+    live = Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False)
+    live.start()
+    try:
+        yield _Panel(live)
+    finally:
+        with suppress(OSError):
+            live.stop()
+
+
+@contextmanager
+def progress_monitor(description: str) -> Iterator[Observer]:
+    """For work on an archive."""
+    with progress(description) as advance:
+        yield _Bar(advance)
+
+
+def _time(status: Status) -> str:
+    planned = "" if status.total_s is None else f" of {format_duration(status.total_s)}"
+    return f"{format_utc(status.updated_utc_ns)[:19]}Z  recorded {format_duration(status.recorded_s)}{planned}"
+
+
+def _condition(status: Status) -> str:
+    lost = f" ({status.lost_s:.2f} s lost)" if status.gaps else ""
+    return (
+        f"lag {status.lag_s:.1f} s, gaps {status.gaps}{lost}, workers {status.workers}, "
+        f"space left {status.free_bytes / 1e9:.1f} GB ({status.free_hours:.1f} h)"
+    )
+
+
+def _bearings(result: FrameResult) -> str:
+    found = "  ".join(f"{source.bearing_deg:+.1f}±{source.sigma_deg:.2g}" for source in result.detections)
+    return f"{found} deg" if found else "not estimated" if result.failed else "none"
+
+
+def _meter(health: ChannelHealth) -> str:
+    cells = round(_METER_CELLS * min(max(1 - health.level_db / _METER_FLOOR_DB, 0), 1))
+    bar = "█" * cells + "·" * (_METER_CELLS - cells)
+    return f"Channel {health.channel:>3}  {bar} {health.level_db:6.1f} dBFS  {health.state}"

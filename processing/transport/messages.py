@@ -1,0 +1,111 @@
+"""The messages between recorder and workers: a JSON header that names its version, then one raw array."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import msgspec
+import numpy as np
+
+from processing.estimators.interface import Options
+from processing.limits import MAX_BINS, MAX_ELEMENTS
+from processing.results import Detection
+from processing.types import Complexes, Floats
+
+VERSION = 1
+MAX_HEADER_BYTES = 2**18
+MAX_REPLY_BYTES = 2**20  # from a worker; a real answer is a few kilobytes
+HEARTBEAT_S = 0.5
+
+_Positive = Annotated[float, msgspec.Meta(gt=0)]
+
+
+class MessageError(Exception):
+    """A message that is refused. The text says why."""
+
+
+class _Header(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag=str.lower):
+    version: int = VERSION
+
+
+class Heartbeat(_Header, frozen=True):
+    """From a worker: it is alive. The first one joins it to the run."""
+
+    software: str
+    ticket: int | None = None  # the task that it has taken, which acknowledges that task
+
+
+class Task(_Header, frozen=True):
+    """To a worker: one frame. The array is its snapshots, (bins, elements, snapshots), little-endian."""
+
+    ticket: int  # the frame's number; REHEARSAL for the made-up frame that a new worker warms up on
+    positions_m: Annotated[tuple[float, ...], msgspec.Meta(min_length=2, max_length=MAX_ELEMENTS)]
+    sound_speed_m_s: _Positive
+    frequencies_hz: Annotated[tuple[_Positive, ...], msgspec.Meta(min_length=1, max_length=MAX_BINS)]
+    snapshots: Annotated[int, msgspec.Meta(gt=0)]
+    effective_snapshots: _Positive
+    dtype: Literal["complex64", "complex128"]
+    options: Options
+
+
+class Answer(_Header, frozen=True):
+    """From a worker: a task's estimate. The array is its spatial spectrum, little-endian float32."""
+
+    ticket: int
+    detections: tuple[Detection, ...] = ()
+    noise_power: float = 0.0
+    warnings: tuple[str, ...] = ()
+    failed: bool = False  # then the warnings say why, and the array is empty
+
+
+class Refusal(_Header, frozen=True):
+    """To a worker: it cannot take part."""
+
+    reason: str
+
+
+class Goodbye(_Header, frozen=True):
+    """Either way: the run is over, or the worker is leaving."""
+
+
+Header = Heartbeat | Task | Answer | Refusal | Goodbye
+REHEARSAL = -1
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+_VERSION_DECODER = msgspec.json.Decoder(_Versioned)
+_DECODER: msgspec.json.Decoder[Header] = msgspec.json.Decoder(Header)
+
+
+def encode(header: Header, array: np.ndarray[Any, Any] | None = None) -> list[bytes]:
+    raw = b"" if array is None else array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+    return [msgspec.json.encode(header), raw]
+
+
+def decode(parts: Sequence[bytes], max_bytes: int) -> tuple[Header, bytes]:
+    if len(parts) != 2:
+        raise MessageError(f"it is malformed: {len(parts)} parts instead of a header and an array")
+    if len(parts[0]) > MAX_HEADER_BYTES or len(parts[1]) > max_bytes:
+        raise MessageError(f"it is oversized: {len(parts[0]) + len(parts[1])} bytes")
+    try:
+        version = _VERSION_DECODER.decode(parts[0]).version
+        if version != VERSION:
+            raise MessageError(f"it has message version {version}, and this program speaks version {VERSION}")
+        return _DECODER.decode(parts[0]), parts[1]
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise MessageError(f"it is malformed: {str(error)[:200]}") from None
+
+
+def snapshots_of(task: Task, raw: bytes) -> Complexes:
+    shape = (len(task.frequencies_hz), len(task.positions_m), task.snapshots)
+    dtype = np.dtype(task.dtype).newbyteorder("<")
+    if len(raw) != math.prod(shape) * dtype.itemsize:
+        raise MessageError(f"it is malformed: {len(raw)} bytes are not {task.dtype} snapshots of shape {shape}")
+    return np.frombuffer(raw, dtype).reshape(shape).copy()
+
+
+def failure(ticket: int, reason: str) -> tuple[Answer, Floats]:
+    return Answer(ticket, warnings=(f"No estimate for this frame: {reason}",), failed=True), np.zeros(0, np.float32)
