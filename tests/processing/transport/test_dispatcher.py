@@ -127,7 +127,7 @@ def test_a_task_that_cannot_be_estimated_fails_alone(bench):
     with real_worker(b.dispatcher.address):
         b.until(lambda: len(b.answers) == 2, "the answers")
     assert [answer.failed for answer in b.answers] == [True, False]
-    assert "17 sources" in b.answers[0].warnings[0]
+    assert "at most 17" in b.answers[0].warnings[0]
 
 
 def test_work_goes_to_the_free_worker_and_answers_wait_for_their_turn(bench):
@@ -226,15 +226,15 @@ def test_a_worker_of_another_software_version_is_told_why_it_is_refused(bench):
 
 def test_a_worker_refuses_bad_messages_and_goes_on():
     log = []
-    with sockets.bound(zmq.ROUTER, sockets.ANY_LOCAL_PORT, None, {zmq.RCVTIMEO: 200_000}) as router:
-        with real_worker(sockets.address_of(router), log=log.append):
-            name = router.recv_multipart()[0]
-            header, raw = messages.encode(*task(7))
-            newer = msgspec.json.encode(msgspec.json.decode(header) | {"version": 2})
-            for parts in ([header, raw[:-1]], [newer, raw], [header, raw]):
-                router.send_multipart([name, *parts])
-            while not isinstance(reply := messages.decode(router.recv_multipart()[1:], 2**20)[0], Answer):
-                pass
+    listening = sockets.bound(zmq.ROUTER, sockets.ANY_LOCAL_PORT, None, {zmq.RCVTIMEO: 200_000})
+    with listening as router, real_worker(sockets.address_of(router), log=log.append):
+        name = router.recv_multipart()[0]
+        header, raw = messages.encode(*task(7))
+        newer = msgspec.json.encode(msgspec.json.decode(header) | {"version": 2})
+        for parts in ([header, raw[:-1]], [newer, raw], [header, raw]):
+            router.send_multipart([name, *parts])
+        while not isinstance(reply := messages.decode(router.recv_multipart()[1:], 2**20)[0], Answer):
+            pass
     assert (reply.ticket, reply.failed) == (7, False)
     assert ["malformed" in log[0], "version 2" in log[1]] == [True, True]
 
