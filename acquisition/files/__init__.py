@@ -1,0 +1,1 @@
+"""Sound files as recorders save them, and the WAV files that coprime writes."""
