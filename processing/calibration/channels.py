@@ -1,0 +1,80 @@
+"""Which channels are dead, and which element each of the others really carries."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from processing.calibration.wavefronts import Take, Wavefronts, unit
+from processing.errors import InputError
+from processing.geometry import Array
+from processing.types import Floats
+
+_MOVE_COST = 0.1  # a channel changes element only if its misfit, from 0 to 1, falls by this much
+_MOST_BINS = 48
+
+
+def dead_columns(takes: Sequence[Take], channels: Sequence[int]) -> frozenset[int]:
+    """Raises InputError for faults that no calibration can describe."""
+    dead = frozenset.intersection(*(take.dead for take in takes))
+    for take in takes:
+        if loose := sorted(take.dead - dead):
+            raise InputError(
+                f"Channel {channels[loose[0]]} is dead in {take.name} but not in every take. "
+                "Look for a loose lead, and record that take again."
+            )
+    if len(channels) - len(dead) < 2:
+        raise InputError("Fewer than two channels hear the source. Check the leads and the array file's channels.")
+    if copies := sorted(frozenset.intersection(*(take.copies for take in takes))):
+        first, second = (channels[column] for column in copies[0])
+        raise InputError(
+            f"Channels {first} and {second} are duplicates: they carry the same signal in every take. "
+            "Mend the routing, or leave the copy's element out of the array file."
+        )
+    return dead
+
+
+def best_elements(waves: Wavefronts, sines: Floats, array: Array, columns: Sequence[int]) -> list[int]:
+    """The element that best explains each channel of `waves`; the array file says `columns`.
+
+    From take to take a channel's phase changes with its position alone, whatever its own gain and phase. That is
+    measured against one channel, whose own element is unknown too, so each is tried.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    moves = _MOVE_COST * (np.array(columns)[:, None] != np.arange(len(array)))
+    best_cost, best = np.inf, list(columns)
+    for origin in range(len(array)):
+        costs = _misfits(waves, sines, array, origin) + moves
+        costs[0] = np.where(np.arange(len(array)) == origin, costs[0], len(array))
+        rows, elements = linear_sum_assignment(costs)
+        if (cost := costs[rows, elements].sum()) < best_cost:
+            best_cost, best = cost, elements.tolist()
+    return best
+
+
+def look_alikes(waves: Wavefronts, sines: Floats, array: Array) -> list[tuple[int, int]]:
+    """Pairs of elements whose swap these bearings and frequencies could not show."""
+    waves = _shared_bins(waves)
+    first, second = np.triu_indices(len(array), 1)
+    lags = array.positions_m[first] - array.positions_m[second]
+    slopes = waves.wavenumbers(array.sound_speed_m_s) * sines[:, None]
+    sums = np.einsum("tb,tbp->bp", waves.weights, np.exp(1j * slopes[:, :, None] * lags))
+    alike = 1 - (np.abs(sums).sum(axis=0) / waves.weights.sum()) ** 2 < _MOVE_COST
+    return list(zip(first[alike].tolist(), second[alike].tolist(), strict=True))
+
+
+def _misfits(waves: Wavefronts, sines: Floats, array: Array, origin: int) -> Floats:
+    """(channels, elements), if the first channel carries the element `origin`."""
+    waves = _shared_bins(waves)
+    relative = unit(waves.values * waves.values[:, :, :1].conj()) * waves.weights[:, :, None]
+    slopes = waves.wavenumbers(array.sound_speed_m_s) * sines[:, None]
+    expected = np.exp(-1j * slopes[:, :, None] * (array.positions_m - array.positions_m[origin]))
+    sums = relative.transpose(1, 2, 0) @ expected.transpose(1, 0, 2)
+    return np.asarray(1 - (np.abs(sums).sum(axis=0) / waves.weights.sum()) ** 2)
+
+
+def _shared_bins(waves: Wavefronts) -> Wavefronts:
+    """A few of the bins that two takes or more can use."""
+    shared = np.flatnonzero(np.count_nonzero(waves.weights, axis=0) >= 2)
+    some = shared[:: -(-len(shared) // _MOST_BINS)]
+    return Wavefronts(waves.values[:, some], waves.frequencies_hz[:, some], waves.weights[:, some])
