@@ -1,0 +1,41 @@
+"""Where each file of a run lies. docs/archive.md describes the format."""
+
+import re
+from pathlib import Path
+
+from processing.errors import InputError
+
+FORMAT_VERSION = 1
+LIVE = "live"  # the name of the result set that the recording itself makes
+
+HEADER = "run.h5"
+SPARE_HEADER = "log/run.h5"  # nothing can be read without the header, so there are two
+LOCK = "lock"
+LOG = "log"
+RAW = "raw"
+OPEN_SEGMENT = "raw/open.part"
+RESULTS = "results"
+SET_HEADER = "set.h5"
+SALVAGE = "salvage"  # bytes that `recover` could not use
+
+_NAME = re.compile(r"\w[\w .,+=@()-]{0,99}(?<![ .])")
+
+
+def segment_path(run: Path, start_sample: int) -> Path:
+    return run / RAW / f"{start_sample:014d}.h5"
+
+
+def result_path(run: Path, name: str) -> Path:
+    """The folder of the result set with this name, which need not exist yet."""
+    if not _NAME.fullmatch(name) or len(name.encode()) > 200:
+        raise InputError(
+            f"{name!r} cannot name a result set. Use at most 100 letters, digits, spaces and . , + = @ ( ) - _, "
+            "and begin with a letter or digit."
+        )
+    return run / RESULTS / name
+
+
+def holds(run: Path, path: Path) -> bool:
+    """Whether writing to the path would change a file of the archive, or put a stranger among them."""
+    run, path = run.resolve(), path.resolve()
+    return any(path.is_relative_to(run / part) for part in (HEADER, LOCK, LOG, RAW, RESULTS, SALVAGE))

@@ -1,0 +1,187 @@
+"""Raw samples on disk: which segments a run has, and checked reads from them."""
+
+import bisect
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from acquisition.archive.errors import DamagedError
+from acquisition.archive.head import Seal
+from acquisition.archive.layout import LOG, OPEN_SEGMENT, RAW, segment_path
+from acquisition.archive.log import SEGMENT_IS_OPEN, SEGMENTS
+from acquisition.archive.records import Gap
+from acquisition.archive.table import raw_bytes, read_page, read_rows, reading
+from acquisition.archive.table_writer import Schema
+from acquisition.driver import Block, StreamInfo
+from processing.errors import InputError
+from processing.types import Samples
+
+
+class Segment(NamedTuple):
+    start: int
+    stop: int
+    crc: int
+
+
+def sample_row(info: StreamInfo) -> np.dtype[np.void]:
+    return np.dtype((info.dtype.newbyteorder("<"), (info.channels,)))
+
+
+def segment_schema(info: StreamInfo, start_sample: int, utc_ns: int) -> Schema:
+    """Acoular's layout, with what else is needed to use the file without the rest of its run."""
+    attributes: dict[str, float | str] = {
+        "sample_freq": float(info.rate_hz),
+        "start_sample": start_sample,
+        "start_utc_ns": utc_ns,
+        "sample_format": info.sample_format,
+        "full_scale": 1.0 if info.dtype.kind == "f" else 2.0 ** (8 * info.dtype.itemsize - 1),
+    }
+    return Schema("time_data", sample_row(info), attributes)
+
+
+def segment_of(seal: Seal) -> Segment:
+    """A segment's tag is its first sample."""
+    return Segment(seal.tag, seal.tag + seal.rows, seal.crc)
+
+
+def seal_of(path: Path) -> Seal | None:
+    with suppress(DamagedError), reading(path) as file:
+        return read_page(file)[0]
+    return None
+
+
+class Segments:
+    """The raw samples of a run, as they stood at the last `refresh`."""
+
+    def __init__(self, run: Path, info: StreamInfo) -> None:
+        self._run = run
+        self._info = info
+        self._row = sample_row(info)
+        self._index = SEGMENTS.table(run / LOG)
+        self._index_crc = 0
+        self._last_piece: tuple[Segment, Block] | None = None  # frames are shorter than pieces
+        self.finished: list[Segment] = []
+        self.open: Segment | None = None  # not in the index yet
+        self.index_damage: DamagedError | None = None
+
+    def refresh(self) -> None:
+        # The writer lists a segment before it renames it, so looking in this order cannot miss one.
+        seal = seal_of(self._run / OPEN_SEGMENT)
+        if self.index_damage is None:
+            try:
+                self._read_index()
+            except DamagedError as error:
+                self.index_damage = error
+        if self.index_damage is not None:
+            self._list_files()
+        listed = self.finished[-1].stop if self.finished else 0
+        self.open = segment_of(seal) if seal and seal.rows and seal.tag >= listed else None
+
+    @property
+    def expects_open(self) -> bool:
+        return self._index.seal.tag == SEGMENT_IS_OPEN
+
+    def all(self) -> list[Segment]:
+        return [*self.finished, self.open] if self.open else self.finished
+
+    def spans(self) -> list[tuple[int, int]]:
+        spans: list[tuple[int, int]] = []
+        for start, stop, _ in self.all():
+            spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, stop))
+        return spans
+
+    def read(self, start: int, stop: int) -> Samples:
+        samples = np.empty((max(stop - start, 0), self._info.channels), self._info.dtype)
+        reached = start
+        for piece in self.pieces(start, stop):
+            if isinstance(piece, Gap):
+                raise DamagedError(f"Samples {piece.start_sample} to {piece.stop_sample} are damaged: {piece.cause}.")
+            if piece.start_sample != reached:
+                break
+            samples[reached - start : piece.stop_sample - start] = piece.samples
+            reached = piece.stop_sample
+        if reached != stop:
+            raise InputError(f"Samples {start} to {stop} cannot be read: sample {reached} was not recorded.")
+        return samples
+
+    def pieces(self, start: int, stop: int) -> Iterator[Block | Gap]:
+        """What was recorded in a range, in order: checked read-only samples, and a Gap for each damaged piece."""
+        first = bisect.bisect_right(self.finished, start, key=lambda segment: segment.stop)
+        last = bisect.bisect_left(self.finished, stop, key=lambda segment: segment.start)
+        for segment in self.finished[first:last] + ([self.open] if self.open else []):
+            at, end = max(start, segment.start), min(stop, segment.stop)
+            while at < end:
+                piece = self._piece(segment, at)
+                until = min(piece.stop_sample, end)
+                if isinstance(piece, Gap):
+                    yield Gap(at, until, piece.cause, damaged=True)
+                else:
+                    yield Block(at, piece.samples[at - piece.start_sample : until - piece.start_sample])
+                at = until
+
+    def path(self, segment: Segment) -> Path:
+        """Where the segment's file is now."""
+        named = segment_path(self._run, segment.start)
+        if not named.exists() and (seal := seal_of(self._run / OPEN_SEGMENT)) and seal.tag == segment.start:
+            return self._run / OPEN_SEGMENT
+        return named
+
+    def _piece(self, segment: Segment, sample: int) -> Block | Gap:
+        last = self._last_piece
+        if last and last[0] == segment and last[1].start_sample <= sample < last[1].stop_sample:
+            return last[1]
+        piece = self._read_piece(self.path(segment), segment, sample)
+        if isinstance(piece, Gap):  # the writer may have renamed the file just then
+            piece = self._read_piece(self.path(segment), segment, sample)
+        if isinstance(piece, Block):
+            self._last_piece = segment, piece
+        return piece
+
+    def _read_piece(self, path: Path, segment: Segment, sample: int) -> Block | Gap:
+        start, stop = segment.start, segment.stop
+        try:
+            with reading(path) as file:
+                seal = self._seal(file, segment)
+                number = (sample - segment.start) // seal.piece_rows
+                start += number * seal.piece_rows
+                stop = min(start + seal.piece_rows, segment.start + seal.rows)
+                samples = read_rows(file, self._row, start - segment.start, stop - segment.start)
+            before, after = (0, *seal.marks, seal.crc)[number : number + 2]
+            if zlib.crc32(raw_bytes(samples), before) != after:
+                raise DamagedError(f"{path} is altered: its checksum does not match")
+        except DamagedError as error:
+            return Gap(start, stop, str(error), damaged=True)
+        samples.flags.writeable = False
+        return Block(start, samples)
+
+    def _seal(self, file: BinaryIO, segment: Segment) -> Seal:
+        rows = segment.stop - segment.start
+        try:
+            seal = read_page(file)[0]
+        except DamagedError:  # the samples may be whole all the same, and the index can vouch for them
+            return Seal(rows, segment.crc, piece_rows=rows)
+        grown = segment == self.open and seal.tag == segment.start and seal.rows > rows
+        if segment_of(seal) != segment and not grown:
+            raise DamagedError(f"{file.name} is altered: it is not the file that was recorded")
+        return replace(seal, piece_rows=seal.piece_rows or seal.rows)
+
+    def _read_index(self) -> None:
+        self._index.refresh()
+        rows = self._index.read(slice(len(self.finished), None))
+        crc = zlib.crc32(raw_bytes(rows), self._index_crc)
+        if crc != self._index.seal.crc:
+            raise DamagedError(f"{self._index.path} is altered or cut short: its checksum does not match")
+        self.finished += [Segment(*row) for row in rows.tolist()]
+        self._index_crc = crc
+
+    def _list_files(self) -> None:
+        """Without the index, the segments speak for themselves. A missing one then looks like a gap."""
+        known = {segment_path(self._run, segment.start) for segment in self.finished}
+        seals = ((path, seal_of(path)) for path in (self._run / RAW).glob("*.h5") if path not in known)
+        found = [segment_of(seal) for path, seal in seals if seal and path == segment_path(self._run, seal.tag)]
+        self.finished = sorted(self.finished + found)

@@ -1,0 +1,1 @@
+"""Results and raw samples in the formats of other programs."""
