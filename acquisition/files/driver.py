@@ -46,7 +46,7 @@ class FileDriver:
         if not any(part.start < self._stop and part.stop > self._start for part in take.parts):
             raise InputError("The time asked for lies in a gap between the files.")
         self._stop = min(self._stop, max(part.stop for part in take.parts if part.start < self._stop))
-        self._block_samples = block_samples or _BLOCK_VALUES // take.channels
+        self._block_samples = block_samples or min(_BLOCK_VALUES // take.channels, math.ceil(10 * rate_hz))
         self._blocks = self._stream()
         utc_ns, time_warnings = _start_utc_ns(files[0], start_time, time_zone)
         self._info = StreamInfo(

@@ -1,0 +1,227 @@
+"""Link each frame's detections into tracks with stable ids.
+
+A detection that no track explains starts a candidate. Its score is the log likelihood ratio of "a source" against
+"false alarms", and it gets an id when false alarms would hardly ever reach that score (Wald's sequential test).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from processing.results import Detection, TrackPoint
+from processing.track_filters import States, TrackFilters
+from processing.types import Floats
+
+_FALSE_TRACKS_PER_HOUR = 1e-3
+_LEAST_HITS = 3
+_HOPELESS_SCORE = -3.0
+_LEAST_CLUTTER = 0.02  # false alarms and new sources in a frame
+_CLUTTER_MEMORY = 50  # frames
+_HIT_MEMORY = 0.95
+_VAGUEST_DEG = 30.0  # a detection with a wider error bar says nothing of where its source is
+_MERGING_DEG = 12.0  # the widest separation at which two sources are expected to show as one
+_LONGEST_CROSSING = 20  # timeouts
+
+
+@dataclass
+class _Track:
+    seen_s: float
+    id: int | None = None  # None while it is a candidate
+    hits: int = 1
+    score: float = 0.0
+    recent_hits: float = 0.0
+    recent_frames: float = 0.0
+    crossing: "_Track | None" = None  # the track that it shared a detection with in the last frame
+
+    @property
+    def hit_chance(self) -> float:
+        return (self.recent_hits + 1) / (self.recent_frames + 2)
+
+    def count(self, hit: bool) -> None:
+        self.recent_hits = _HIT_MEMORY * self.recent_hits + hit
+        self.recent_frames = _HIT_MEMORY * self.recent_frames + 1
+
+
+@dataclass(frozen=True)
+class _Merge:
+    """One detection that stands for two tracks."""
+
+    owner: int  # the row of the nearer track
+    hidden: int
+    detection: int
+    blended: bool  # it is not the owner's bearing alone, so it must not steer the owner
+
+
+class Tracker:
+    """`timeout_s` is the silence that ends a track: by default 5 s or five frames, whichever is longer."""
+
+    def __init__(self, frame_s: float, timeout_s: float | None = None) -> None:
+        self._frame_s = frame_s
+        self._timeout_s = max(5.0, 5 * frame_s) if timeout_s is None else timeout_s
+        self._filters = TrackFilters(frame_s)
+        self._tracks: list[_Track] = []  # in the order of the filters' rows
+        self._time_s = 0.0
+        self._frames = 0
+        self._clutter = 0.0
+        self._last_id = 0
+
+    def update(self, time_s: float, detections: Sequence[Detection]) -> tuple[TrackPoint, ...]:
+        """The confirmed tracks after this frame, in order of id. Times must rise; frames may be missing."""
+        step_s, self._time_s = time_s - self._time_s, time_s
+        self._end_tracks(step_s)
+        usable = [i for i, d in enumerate(detections) if d.sigma_deg <= _VAGUEST_DEG and abs(d.bearing_deg) <= 90]
+        bearings = np.array([detections[index].bearing_deg for index in usable])
+        variances = np.square([detections[index].sigma_deg for index in usable])
+        self._frames += 1
+        self._clutter -= self._clutter / min(self._frames, _CLUTTER_MEMORY)
+        matches, merges = self._advance(step_s, bearings, variances) if self._tracks else ({}, [])
+        for index in sorted(set(range(len(usable))) - set(matches.values())):
+            self._tracks.append(_Track(time_s))
+            self._filters.add(bearings[index], variances[index])
+        doubt = {merge.owner: bearings[merge.detection] for merge in merges if merge.blended}
+        return self._report({row: usable[index] for row, index in matches.items()}, doubt)
+
+    def _end_tracks(self, step_s: float) -> None:
+        patience_s = max(self._timeout_s, self._frame_s) + 1e-6 * self._frame_s
+        alive = [
+            row
+            for row, track in enumerate(self._tracks)
+            if step_s <= patience_s
+            and self._time_s - track.seen_s <= patience_s * (_LONGEST_CROSSING if track.crossing else 1)
+            and (track.id is not None or track.score > _HOPELESS_SCORE)
+        ]
+        if len(alive) < len(self._tracks):
+            self._tracks = [self._tracks[row] for row in alive]
+            self._filters.keep(alive)
+
+    def _advance(self, step_s: float, bearings: Floats, variances: Floats) -> tuple[dict[int, int], list[_Merge]]:
+        """Move every track on by one frame. Gives the detection of each row that has one."""
+        self._filters.predict(step_s)
+        gains = self._gains(bearings, variances)
+        confirmed = [row for row, track in enumerate(self._tracks) if track.id is not None]
+        matches = _assign(gains, confirmed, list(range(len(bearings))))
+        merges = self._find_merges(confirmed, matches, bearings, variances)
+        # Candidates get only what is left, so that one cannot draw a source away from its track.
+        candidates = [row for row, track in enumerate(self._tracks) if track.id is None]
+        matches |= _assign(gains, candidates, sorted(set(range(len(bearings))) - set(matches.values())))
+
+        blended = {merge.owner for merge in merges if merge.blended}
+        if steered := {row: index for row, index in matches.items() if row not in blended}:
+            columns = list(steered.values())
+            self._filters.correct(list(steered), bearings[columns], variances[columns])
+        partners = {merge.owner: merge.hidden for merge in merges} | {merge.hidden: merge.owner for merge in merges}
+        for row, track in enumerate(self._tracks):
+            track.crossing = self._tracks[partners[row]] if row in partners else None
+            if row in matches:
+                self._hit(track, gains[row, matches[row]])
+            elif row not in partners:
+                self._miss(track)
+        return matches, merges
+
+    def _gains(self, bearings: Floats, variances: Floats) -> Floats:
+        """The log odds that a detection is a track's, against a miss and a false alarm: (tracks, detections)."""
+        if not bearings.size:
+            return np.empty((len(self._tracks), 0))
+        # False alarms are even in the sine of the bearing, though some pile up at the ends.
+        clutter = (self._clutter + _LEAST_CLUTTER) * np.maximum(np.cos(np.radians(bearings)), 0.5) * math.pi / 360
+        odds = np.array([[track.hit_chance / (1 - track.hit_chance)] for track in self._tracks])
+        return np.log(odds * self._filters.densities(bearings, variances) / clutter + 1e-300)
+
+    def _hit(self, track: _Track, gain: float) -> None:
+        track.score += gain + math.log(1 - track.hit_chance)
+        track.seen_s, track.hits = self._time_s, track.hits + 1
+        track.count(True)
+        false_starts_per_hour = (self._clutter + _LEAST_CLUTTER) * 3600 / self._frame_s
+        is_sure = track.score > math.log(false_starts_per_hour / _FALSE_TRACKS_PER_HOUR)
+        if track.id is None and track.hits >= _LEAST_HITS and is_sure:
+            track.id = self._last_id = self._last_id + 1
+
+    def _miss(self, track: _Track) -> None:
+        if not track.recent_frames:  # a detection with no sequel was most likely a false alarm
+            self._clutter += 1 / min(self._frames, _CLUTTER_MEMORY)
+        track.score += math.log(1 - track.hit_chance)
+        track.count(False)
+
+    def _find_merges(
+        self, confirmed: list[int], matches: dict[int, int], bearings: Floats, variances: Floats
+    ) -> list[_Merge]:
+        """Find crossing tracks that have one detection between them, and give it to the nearer in `matches`.
+
+        A merged detection lies between its sources. A filter that followed it would lose the very rate that tells
+        the two apart afterwards, so both keep their course.
+        """
+        if len(confirmed) < 2 or len(matches) == len(confirmed) or not bearings.size:
+            return []
+        states, scatter = self._filters.likeliest(), self._filters.scatter_variance()
+        pairs = [pair for pair in combinations(confirmed, 2) if not set(pair) <= matches.keys()]
+        merges: list[_Merge] = []
+        for pair in sorted(pairs, key=lambda pair: abs(states.bearing[pair[0]] - states.bearing[pair[1]])):
+            rows = list(pair)
+            if any({merge.owner, merge.hidden} & set(pair) for merge in merges) or not self._cross(*pair, states):
+                continue
+            low, high = sorted(states.bearing[rows])
+            outside = bearings - np.clip(bearings, low, high)
+            own = [matches[row] for row in pair if row in matches]
+            between = [int(index) for index in np.flatnonzero(outside == 0) if index not in matches.values()]
+            if not own and not between:
+                continue
+            index = (own or between)[0]
+            owner, hidden = sorted(pair, key=lambda row: abs(states.bearing[row] - bearings[index]))
+            spread = math.sqrt(states.bearing_variance[owner] + scatter[owner] + variances[index])
+            error = abs(bearings[index] - states.bearing[owner])
+            blended = high - low < 6 * spread or error > 0.15 * (high - low)
+            if blended and abs(outside[index]) > 2 * spread:  # the pair has drifted as a whole
+                self._filters.shift(rows, outside[index] / 2)
+            matches.pop(hidden, None)
+            matches[owner] = index
+            merges.append(_Merge(owner, hidden, index, blended))
+        return merges
+
+    def _cross(self, first: int, second: int, states: States) -> bool:
+        """Whether two tracks are close, and passing each other."""
+        if abs(states.bearing[first] - states.bearing[second]) > _MERGING_DEG:
+            return False
+        if self._tracks[first].crossing is self._tracks[second]:
+            return True
+        closing = states.rate[first] - states.rate[second]
+        return bool(closing**2 > 9 * (states.rate_variance[first] + states.rate_variance[second]))
+
+    def _report(self, matches: dict[int, int], blended_deg: dict[int, float]) -> tuple[TrackPoint, ...]:
+        """A track that a crossing hides for longer than the timeout is not shown, but may come out with its id."""
+        shown = sorted(
+            (track.id, row)
+            for row, track in enumerate(self._tracks)
+            if track.id is not None and self._time_s - track.seen_s < self._timeout_s * (1 - 1e-9)
+        )
+        if not shown:
+            return ()
+        bearing, rate, variance, _, rate_variance = (column.tolist() for column in self._filters.combined())
+        for row, detected in blended_deg.items():
+            variance[row] += (detected - bearing[row]) ** 2
+        return tuple(
+            TrackPoint(
+                track=number,
+                bearing_deg=min(max(bearing[row], -90.0), 90.0),
+                sigma_deg=min(math.sqrt(variance[row]), 90.0),
+                rate_deg_s=rate[row],
+                rate_sigma_deg_s=math.sqrt(rate_variance[row]),
+                detection=matches.get(row),
+            )
+            for number, row in shown
+        )
+
+
+def _assign(gains: Floats, rows: list[int], columns: list[int]) -> dict[int, int]:
+    """The pairing of these tracks and detections with the greatest total gain. Any may stay unpaired."""
+    if not rows or not columns:
+        return {}
+    worth = np.maximum(gains[np.ix_(rows, columns)], 0)
+    pairs = [(row, int(column)) for row, column in enumerate(worth.argmax(axis=1)) if worth[row, column] > 0]
+    if len({column for _, column in pairs}) < len(pairs):  # otherwise every track has its first choice
+        from scipy.optimize import linear_sum_assignment
+
+        pairs = list(zip(*linear_sum_assignment(worth, maximize=True), strict=True))
+    return {rows[row]: columns[column] for row, column in pairs if worth[row, column] > 0}
