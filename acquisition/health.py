@@ -1,7 +1,7 @@
 """The health of each element's channel over one frame: its level, and whether it clips or has failed.
 
-The verdict depends on the frame alone, so that a live run and its reprocessing leave out the same elements. Levels
-pick the suspects, and only those cost a spectrum.
+The verdict depends on the frame alone, so that a live run and its reprocessing leave out the same elements. Level and
+colour pick the suspects, and only those cost a spectrum.
 """
 
 from collections import defaultdict
@@ -18,7 +18,9 @@ _CLIPPED_SAMPLES = 3  # a normalised file touches full scale once or twice
 _NOISY = 10 ** (12 / 10)  # this far over the median, and unlike every other channel
 _FAINT = 10 ** (-18 / 10)  # this far under the median, and unlike every other channel
 _DEAD = 10 ** (-40 / 10)  # this far under the others, even a likeness is only crosstalk
+_ODD_COLOUR = 0.3  # in correlation between successive samples
 _ALIKE = 0.3  # the share of a channel's power that another must explain
+_SHORTEST = 64  # samples; fewer have no level to speak of
 _STEP = {"int16": 2.0**-15, "int24": 2.0**-23, "int32": 2.0**-31}
 
 _TROUBLE: dict[ChannelState, str] = {
@@ -66,11 +68,10 @@ def health_warnings(health: Sequence[ChannelHealth]) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def short_spectra(rows: Floats, most: int = 64) -> Complexes:
-    """Spectra of up to `most` windows spread over each row: (rows, windows, bins)."""
-    size = int(np.clip(rows.shape[1] // 32, 2, 1024))
+def short_spectra(rows: Floats, size: int) -> Complexes:
+    """Spectra of up to 64 windows spread over each row: (rows, windows, bins)."""
     windows = rows[:, : rows.shape[1] // size * size].reshape(len(rows), -1, size)
-    windows = windows[:, :: -(-windows.shape[1] // most)]
+    windows = windows[:, :: -(-windows.shape[1] // 64)]
     return np.fft.rfft(windows * np.hanning(size + 2)[1:-1])
 
 
@@ -99,8 +100,8 @@ def _failures(rows: Floats, powers: Floats, step: float) -> dict[int, ChannelSta
         # Identical samples are natural without noise: everywhere at broadside, and for a tone a wavelength apart.
         if len(group) < len(live) and not _is_pure_tones(rows[group[0]], step):
             failures |= dict.fromkeys(group, "duplicate")  # all of them, since nothing tells which is the original
-    if len(live) >= 3:  # of two, nothing tells which is the odd one
-        failures = _odd_levels(rows, powers, live) | failures
+    if len(live) >= 3 and rows.shape[1] >= _SHORTEST:  # of two, nothing tells which is the odd one
+        failures = _odd_ones(rows, powers, live) | failures
     return failures
 
 
@@ -122,19 +123,29 @@ def _is_pure_tones(row: Floats, step: float) -> bool:
     return bool(powers[: -max(powers.size // 20, 16)].sum() <= 1e-8 * powers.sum() + step**2 / 4)
 
 
-def _odd_levels(rows: Floats, powers: Floats, live: list[int]) -> dict[int, ChannelState]:
-    """A channel at an odd level has failed, unless it hears what the others hear: then only its gain differs."""
-    median = sorted(powers[live])[len(live) // 2]
-    suspects = [element for element in live if not _FAINT * median < powers[element] < _NOISY * median]
+def _odd_ones(rows: Floats, powers: Floats, live: list[int]) -> dict[int, ChannelState]:
+    """A channel of odd level or colour has failed, unless it hears what the others hear: then its gain differs."""
+    levels = powers / _median(powers[live])
+    end = rows[:, -2048:]
+    lagged = np.array([np.vecdot(end[:, lag:], end[:, : -lag or None]) for lag in range(3)]).T[live]
+    colours = lagged[:, 1:] / np.maximum(lagged[:, :1], np.finfo(rows.dtype).tiny)
+    odd_colour = np.abs(colours - _median(colours)).max(axis=1) > _ODD_COLOUR
+    suspects = [one for one, odd in zip(live, odd_colour, strict=True) if odd or not _FAINT < levels[one] < _NOISY]
     if not suspects:
         return {}
-    spectra = short_spectra(rows)
-    failures: dict[int, ChannelState] = {
-        element: "noisy" if powers[element] > median else "dead"
-        for element in suspects
-        if shared_power(spectra, element) < _ALIKE
-    }
-    # Against the second loudest sound channel, not the median, which is itself dead when most channels are.
-    sound = sorted(powers[element] for element in live if element not in failures)
-    reference = sound[-2:][0]
-    return failures | dict.fromkeys((element for element in live if powers[element] < _DEAD * reference), "dead")
+    spectra = short_spectra(rows, int(np.clip(rows.shape[1] // 32, 2, 1024)))
+    floors = np.median((np.abs(spectra) ** 2).sum(axis=1), axis=1)  # between the spectral peaks
+    failures: dict[int, ChannelState] = {}
+    for element in (one for one in suspects if shared_power(spectra, one) < _ALIKE):
+        if levels[element] <= _FAINT:
+            failures[element] = "dead"
+        elif levels[element] >= _NOISY or floors[element] > _NOISY * _median(floors[live]):
+            failures[element] = "noisy"
+    # Against the second loudest working channel, not the median, which is itself dead when most channels are.
+    reference = sorted(powers[element] for element in live if element not in failures)[-2:]
+    return failures | {element: "dead" for element in live if powers[element] < _DEAD * min(reference, default=0)}
+
+
+def _median(values: Floats) -> Floats:
+    """The upper median down the first axis. np.median takes longer than all the rest of a short frame."""
+    return np.asarray(np.sort(values, axis=0)[len(values) // 2])

@@ -143,7 +143,7 @@ def _rate_hz(audio: ModuleType, request: Request, index: int, device: Device) ->
 
 
 def _shorten_periods(latency_s: float) -> None:
-    """ALSA hands over a quarter of its buffer at a time unless told otherwise. A deep buffer need not mean a long wait."""
+    """Left alone, ALSA hands over a quarter of its buffer at a time, so a deep buffer would mean a long wait."""
     with suppress(OSError, AttributeError):
         ctypes.CDLL("libportaudio.so.2").PaAlsa_SetNumPeriods(min(max(round(latency_s / _PERIOD_S), 4), 32))
 

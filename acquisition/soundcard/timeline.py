@@ -108,7 +108,7 @@ class Timeline:
         return first if arrivals[-1] - arrivals[first] >= wait_s or arrivals[-1] - arrivals[0] >= _MAX_WAIT_S else None
 
     def _open_gap(self, resume: int) -> list[Placed]:
-        """The late packets become part of the gap: the break may lie anywhere among them, so they have no known time."""
+        """The late packets join the gap: the break may lie anywhere among them, so they have no known time."""
         waiting = self._waiting
         floor_s = min(map(self._offset_s, waiting))
         last = len(waiting) - 1

@@ -82,12 +82,12 @@ def pulse_card(rate_hz=48000):
 
 @contextmanager
 def jack_card(rate_hz=48000, *, lossless=True):
-    """A lossless server waits for a late client. The other kind goes on without it, and flags an overflow."""
+    """A lossless server waits for a late client. The other kind goes on without it, which also garbles its loopback."""
     _require("jackd", "jack_lsp")
     with _private_folder() as folder, _jack_name() as name:
         command = [
             *("jackd", "-n", name, "--no-realtime", *(("--sync", "--timeout", "2000") if lossless else ())),
-            *("-L", str(CHANNELS), "-d", "dummy", "-r", str(rate_hz), "-p", "2048", "-C", "0", "-P", "0"),
+            *("-L", str(CHANNELS), "-d", "dummy", "-r", str(rate_hz), "-p", "4096", "-C", "0", "-P", "0"),
         ]
         card = VirtualCard("loopback", "JACK", rate_hz, command, ["jack_lsp"], folder)
         with _running(card, JACK_DEFAULT_SERVER=name):
