@@ -51,8 +51,7 @@ class FaultyArray:
     def __init__(self, wired: WiredArray, faults: Sequence[Fault], sound_speed_m_s: float | None = None) -> None:
         positions = np.array(wired.positions_m, dtype=np.float64)
         full_scale_db = np.array(wired.full_scale_db or np.zeros_like(positions))
-        gains_db = full_scale_db.mean() - full_scale_db
-        self._phases_deg, self.delays_s = np.zeros((2, len(positions)))
+        gains_db, self._phases_deg, self.delays_s = np.zeros((3, len(positions)))
         self.channels = list(wired.element_channels)  # on which each element really arrives
         self.failures: list[tuple[int, Fault]] = []  # with the element's index, earliest first
         swaps = set()
@@ -69,7 +68,8 @@ class FaultyArray:
                 swaps.add((min(element, other), max(element, other)))  # a swap stated from both sides is one swap
         for first, second in sorted(swaps):
             self.channels[first], self.channels[second] = self.channels[second], self.channels[first]
-        self.gains: Floats = 10 ** (gains_db / 20)
+        self.gain_errors: Floats = 10 ** (gains_db / 20)
+        self.gains: Floats = self.gain_errors * 10 ** ((full_scale_db.mean() - full_scale_db) / 20)
         self.array = Array(positions, sound_speed_m_s or wired.sound_speed_m_s)
 
     def phase_response(self, frequencies_hz: Floats) -> Complexes:

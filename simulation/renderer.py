@@ -18,7 +18,7 @@ from simulation.waveforms import generator, waveform
 _FADE = 512  # samples
 _SHORTEST_SEGMENT = 2**14
 _MAX_SEGMENT_VALUES = 2**27  # samples times elements times sources
-_SPLINE_POINTS = 16  # to a period of a moving source's highest frequency, which keeps the error under -90 dB
+_SPLINE_POINTS = 22  # to a period of a moving source's highest frequency, which keeps the error under -90 dB
 _SOURCE, _NOISE, _FAILURE = range(3)  # random streams
 
 
@@ -93,7 +93,7 @@ class _Arrival:
             spectra += self._steering * emitted
             return
         leads = self._rate_hz * lead_s(self._array, source.bearings_deg(self._times_s(start)))
-        factor = 2 ** max(math.ceil(math.log2(_SPLINE_POINTS * source.span_hz(self._rate_hz)[1] / self._rate_hz)), 0)
+        factor = math.ceil(_SPLINE_POINTS * source.span_hz(self._rate_hz)[1] / self._rate_hz)
         pieces = _spline(emitted, factor)
         for spectrum, lead in zip(spectra, leads, strict=True):
             spectrum += np.fft.rfft(_evaluate(pieces, factor * (np.arange(size) + lead)))

@@ -5,6 +5,8 @@ from typing import Any
 
 import msgspec
 
+from acquisition.array_file import array_from_values, load_array
+from acquisition.text import beside, convert, read_toml
 from processing.errors import InputError
 from processing.limits import MAX_RATE_HZ
 from processing.wiring import WiredArray
@@ -52,13 +54,10 @@ class Scene(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
 def load_scene(path: Path, array: WiredArray | None = None) -> Scene:
     """Read a scene file. `array` serves if the scene has none of its own."""
-    from acquisition.array_file import array_from_values, load_array
-    from acquisition.text import convert, read_toml
-
     values = read_toml(path)
     match values.get("array"):
         case str(name):
-            array = load_array(path.parent / name)
+            array = load_array(beside(path, name))
         case dict(keys):
             array = array_from_values(keys, path)
         case None if array is not None:

@@ -92,7 +92,7 @@ def _digitise(sound: Floats, info: StreamInfo) -> Samples:
     bits = int(info.sample_format.removeprefix("int"))
     full_scale = 2.0 ** (bits - 1)
     steps = np.clip(np.rint(np.multiply(sound, full_scale, dtype=np.float64)), -full_scale, full_scale - 1)
-    return (steps * 2 ** (8 * info.dtype.itemsize - bits)).astype(info.dtype)
+    return np.asarray(steps * 2 ** (8 * info.dtype.itemsize - bits), dtype=info.dtype)
 
 
 def _clipping_warnings(scene: Scene) -> tuple[str, ...]:

@@ -65,7 +65,7 @@ class BandNoise:
         draws = generator(*self._key, number).standard_normal(2 * len(self._amplitudes), np.float32)
         spectrum = np.zeros(self._size // 2 + 1, np.complex64)
         spectrum[self._bins] = self._amplitudes * draws.view(np.complex64)
-        return np.fft.irfft(spectrum) * self._window
+        return np.asarray(np.fft.irfft(spectrum) * self._window)
 
 
 @lru_cache(maxsize=4)
