@@ -15,6 +15,7 @@ from processing.recipe import Recipe
 
 _FRAME_S = 0.25
 _TRANSITS = 10  # in a default window: the two ends of the array then share 94% of an endfire source's amplitude
+_BAND_TRANSITS = 8  # the wideband model allows for the rest, and wider bins smooth over echoes
 _FEWEST_TRANSITS = 4
 _CYCLES = 8  # of the lowest frequency in a default window, which keeps DC out of its bin
 _FEWEST_WINDOWS = 4  # in a frame that has been cut down to fit a short recording
@@ -103,7 +104,8 @@ def _default_window(analysis: Analysis, rate_hz: float, transit: float, room: in
         cycle = rate_hz / low
         resolving = 4 * rate_hz / np.diff(sorted(analysis.frequency_hz)).min(initial=math.inf)
     # A small array would otherwise get hundreds of short windows, each letting in a wide band of noise.
-    wanted = max(_TRANSITS * transit, _CYCLES * cycle, _FRAME_S * rate_hz / 24, 32)
+    transits = _BAND_TRANSITS if analysis.band_hz else _TRANSITS
+    wanted = max(transits * transit, _CYCLES * cycle, _FRAME_S * rate_hz / 24, 32)
     wanted = max(wanted, min(resolving, 16 * wanted))
     shortest = max(_FEWEST_TRANSITS * transit, _CYCLES / 2 * cycle, 16)
     if shortest > MAX_FFT_SIZE:

@@ -59,7 +59,7 @@ class Snapshotter:
             centres, values, moments = self._band_bins(sound, keep, survey)
         else:
             centres, values, moments = self._tone_bins(sound, keep, survey or self.survey(sound, keep))
-        frequencies = (centres + _offsets(values, moments)) * self._plan.resolution_hz
+        frequencies = np.clip(centres + _offsets(values, moments), 1, self._plan.fft_size / 2) * self._plan.resolution_hz
         if self._is_band:
             effective = values.shape[2] / _redundancy(values.shape[2], _OVERLAP_CORRELATION)
         else:
@@ -136,7 +136,7 @@ def _offsets(values: Complexes, moments: Complexes) -> Floats:
     elements = values.shape[1]
     # With a trace of 1, this is the noise eigenvalue that one source in white noise would leave.
     noise = (1 - np.sqrt(np.clip((elements * weight - 1) / (elements - 1), 0, 1))) / elements
-    return np.asarray(np.clip(pull / np.maximum(weight - noise, weight / 2 + np.finfo(float).tiny), -2, 2))
+    return np.asarray(pull / np.maximum(weight - noise, weight / 2 + np.finfo(float).tiny))
 
 
 def _steadiness(values: Complexes, turn: Complexes) -> float:

@@ -1,0 +1,49 @@
+"""What is reported about each source of a fit: its error bar, its band and its power."""
+
+import numpy as np
+
+from processing.estimators.wideband.bins import Bins
+from processing.estimators.wideband.fit import Fit, likelihood_gain
+from processing.types import Floats
+
+_IDLE_GAIN = 0.25  # what a source gains, on average, in a bin that holds only noise
+_PRESENT_GAIN = 3.0  # noise passes this in under 1% of bins
+_BAND_RANGE = 1e-4  # a source's band ends 40 dB under its strongest bin, which is where leakage begins
+_ECHO_BEAMS = 0.1
+_ECHO_SINE = 0.015
+
+
+def sine_sigmas(bins: Bins, result: Fit, clutter: float) -> Floats:
+    """The Fisher bound, widened for bins that disagree, for powers fitted to noise, and for echoes."""
+    pulls = result.pulls - result.pulls.mean(axis=0)
+    scatter = np.sum(pulls**2, axis=0) + np.maximum(np.sum(pulls[1:] * pulls[:-1], axis=0), 0)
+    chance = 1 + np.sqrt(2 / bins.count)
+    variances = np.maximum(result.variances, scatter / chance)
+    real_share = np.maximum(1 - _IDLE_GAIN * bins.count / (result.evidence + 1e-9), 0.05)
+
+    # An early echo shifts every bin alike, so no scatter shows it. Floor and ceiling pull in proportion to the sine.
+    shares = result.model.powers[:, :-2].mean(axis=0)
+    echoes = clutter * shares.max(initial=0) / (shares + 1e-9)
+    return np.sqrt(
+        variances / real_share**2
+        + echoes * ((_ECHO_BEAMS * bins.beamwidth) ** 2 + (_ECHO_SINE * result.model.sines) ** 2)
+    )
+
+
+def sigmas_deg(sines: Floats, sigmas: Floats) -> Floats:
+    """Error bars in degrees whose 95% interval covers that of the sine, which is lopsided near endfire."""
+    ends = np.arcsin(np.clip(sines + np.outer([-1.96, 1.96], sigmas), -1, 1))
+    return np.asarray(np.minimum(np.degrees(np.abs(ends - np.arcsin(sines)).max(axis=0)) / 1.96, 90))
+
+
+def occupied(bins: Bins, result: Fit, source: int) -> slice:
+    """The run of bins that best shows a source. A bin counts against it only as far as it could have shown it."""
+    shares, gains = result.model.powers[:, source], result.gains[:, source]
+    powers = shares * bins.powers
+    typical = np.average(shares, weights=np.minimum(gains, 3 * _PRESENT_GAIN) + 1e-12)
+    expected = result.snapshots * likelihood_gain(typical / 2 * result.sensitivity[:, source])
+    audible = powers >= _BAND_RANGE * powers.max()
+    scores = gains * audible - np.minimum(expected / 2, _PRESENT_GAIN) + _IDLE_GAIN / 5
+    totals = np.concatenate([[0], np.cumsum(scores)])
+    stop = 1 + int((totals[1:] - np.minimum.accumulate(totals[:-1])).argmax())
+    return slice(int(totals[:stop].argmin()), stop)

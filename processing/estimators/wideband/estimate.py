@@ -1,0 +1,117 @@
+"""Wideband GDP-OGSBL from end to end: the shared spectrum, the likelihood finish, and the choice of what to report."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from processing.estimators.interface import Estimate, Observation, Options
+from processing.estimators.wideband import describe, reverberation
+from processing.estimators.wideband.bins import Bins, prepare
+from processing.estimators.wideband.fit import Fit, fit
+from processing.estimators.wideband.search import search, start, threshold
+from processing.estimators.wideband.spectrum import Peaks, Spectrum, find_peaks, learn
+from processing.geometry import Array, bearing_grid
+from processing.types import Floats, Integers
+
+_NOTABLE_CLUTTER = 0.003  # about what errors of 0.5 dB and 3 degrees in the elements leave
+
+
+def estimate(observation: Observation, array: Array, options: Options) -> Estimate:
+    bins = prepare(observation, array)
+    spectrum = learn(bins)
+    peaks = find_peaks(spectrum)
+    needed = threshold(bins, options.false_alarm_rate)
+    fewest = options.sources or 0
+    most = max(min(array.max_sources, 2 * len(array) - 2, round(len(array) * (bins.snapshots + 1) / 4)), fewest, 1)
+    result = search(bins, spectrum, peaks, fewest, most, needed)
+
+    clutter = reverberation.clutter(bins, result)
+    if clutter < reverberation.REVERBERANT:
+        strengths = result.model.powers[:, :-2].mean(axis=0)
+        owners = reverberation.owners(bins, result)
+    else:
+        result, strengths, owners = _from_peaks(bins, spectrum, peaks, result, most)
+    chosen = _choose(strengths, owners, result.evidence >= needed, clutter, options.sources)
+    if clutter >= reverberation.REVERBERANT:
+        result, chosen = fit(bins, result.model.only(chosen), 3, move=False), np.arange(len(chosen))
+    converged = result.settled or clutter >= reverberation.REVERBERANT
+    warnings = _warnings(clutter, converged, int(np.sum(result.evidence[chosen] < needed)) if options.sources else 0)
+    return replace(_report(bins, spectrum, result, chosen, clutter, options), converged=converged, warnings=warnings)
+
+
+def _from_peaks(bins: Bins, spectrum: Spectrum, peaks: Peaks, free: Fit, most: int) -> tuple[Fit, Floats, Integers]:
+    """A fit that holds its sources at the spectrum's peaks; their strengths; and those that own a part of the band.
+
+    The spectrum can miss a source that is in few bins, so these come from the `free` fit, as do any still wanted.
+    """
+    model = start(spectrum, peaks, most)
+    strengths = peaks.heights[: len(model)]
+    owned = reverberation.owners(bins, free)
+    spare = np.argsort(-free.evidence)
+    owner_sines = []
+    for source in (*owned, *np.setdiff1d(spare, owned, assume_unique=True)):
+        sine = free.model.sines[source]
+        nearest = model.sines[np.abs(model.sines - sine).argmin()]
+        apart = abs(nearest - sine) > bins.beamwidth / 2
+        if (source in owned and apart) or len(model) < len(free.model) and apart:
+            model, strengths, nearest = model.plus(sine, free.model.powers[:, source]), np.r_[0, strengths], sine
+        if source in owned:
+            owner_sines.append(nearest)
+    return fit(bins, model, 3, move=False), strengths, np.flatnonzero(np.isin(model.sines, owner_sines))
+
+
+def _choose(strengths: Floats, owners: Integers, evident: Integers, clutter: float, count: int | None) -> Integers:
+    """The sources that cannot be put down to noise or to echoes; or, with a count, the likeliest so many."""
+    believed = strengths >= reverberation.echo_level(clutter) * strengths.max(initial=0)
+    believed[owners] = True
+    believed &= evident.astype(bool)
+    return np.lexsort((-strengths, ~believed))[:count] if count else np.flatnonzero(believed)
+
+
+def _report(bins: Bins, spectrum: Spectrum, result: Fit, chosen: Integers, clutter: float, options: Options) -> Estimate:
+    model = result.model
+    chosen = chosen[np.argsort(model.sines[chosen])]
+    sines = np.clip(model.sines[chosen] + model.curvature * bins.tilt, -1, 1)
+    bearings = np.degrees(np.arcsin(sines))
+    bands = [describe.occupied(bins, result, source) for source in chosen]
+    powers = np.array([bins.powers[band] @ model.powers[band, k] for k, band in zip(chosen, bands, strict=True)])
+    unreported = model.powers.sum(axis=1) - model.powers[:, chosen].sum(axis=1) - bins.loading
+    grid = bearing_grid(options.grid_step_deg)
+    return Estimate(
+        bearings_deg=bearings,
+        sigmas_deg=describe.sigmas_deg(sines, describe.sine_sigmas(bins, result, clutter)[chosen]),
+        powers=powers,
+        bands_hz=np.array([bins.frequencies_hz[band][[0, -1]] for band in bands]).reshape(-1, 2),
+        noise_power=float(bins.powers @ np.maximum(unreported, 0)),
+        grid_deg=grid,
+        spectrum=_on_grid(spectrum, float(bins.powers @ spectrum.gains), grid, bearings, powers),
+        method=options.method,
+    )
+
+
+def _on_grid(spectrum: Spectrum, scale: float, grid_deg: Floats, bearings_deg: Floats, powers: Floats) -> Floats:
+    """The power in each cell of the grid, with each source's whole power at its own."""
+    edges = np.sin(np.radians(np.concatenate([[-90], (grid_deg[1:] + grid_deg[:-1]) / 2, [90]])))
+    totals = np.cumsum(spectrum.delta) - spectrum.delta / 2
+    cells = np.maximum(np.diff(np.interp(edges, spectrum.sines, totals)), 0) * scale
+    np.maximum.at(cells, np.abs(grid_deg[:, None] - bearings_deg).argmin(axis=0), powers)
+    return np.asarray(cells)
+
+
+def _warnings(clutter: float, converged: bool, doubtful: int) -> tuple[str, ...]:
+    warnings = []
+    if clutter >= reverberation.REVERBERANT:
+        warnings.append(
+            "The model fits poorly: the sound is reverberant, or the array is not as described. Error bars are "
+            "widened, a strong echo may pass for a source, and a weak source may be taken for an echo."
+        )
+    elif clutter >= _NOTABLE_CLUTTER:
+        warnings.append(
+            "The model fits poorly: there are echoes or moving sources, or the array needs calibrating. "
+            "Error bars are widened."
+        )
+    if not converged:
+        warnings.append("The estimate did not converge, so the bearings may be further off than their error bars.")
+    if doubtful:
+        warnings.append(f"The sound does not support {doubtful} of the sources asked for. Try a smaller count.")
+    return tuple(warnings)
