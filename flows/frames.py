@@ -2,6 +2,7 @@
 
 import bisect
 import dataclasses
+import math
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
@@ -13,6 +14,8 @@ from processing.recipe import Recipe
 from processing.results import FrameResult
 from processing.tracking import Tracker
 from processing.types import Samples
+
+_FIXES_AT_ONCE = 4096
 
 
 class Tape(Protocol):
@@ -90,7 +93,7 @@ class Annotator:
 
     def __init__(self, recipe: Recipe, plan: Plan, fixed_heading_deg: float | None) -> None:
         self.fixes = FixLookup(fixed_heading_deg)
-        self._frame_s = plan.frame_samples / plan.rate_hz
+        self._frame_s = plan.frame_s
         self._tracker = Tracker(self._frame_s, recipe.analysis.track_timeout_s)
 
     def __call__(self, result: FrameResult) -> FrameResult:
@@ -99,3 +102,21 @@ class Annotator:
             tracks=self._tracker.update(result.frame * self._frame_s, result.detections),
             fix=self.fixes.at(result.utc_ns + round(self._frame_s * 5e8)),  # in the middle of the frame
         )
+
+
+def annotator_for(run: Run, recipe: Recipe, plan: Plan) -> Callable[[FrameResult], FrameResult]:
+    """An annotator that takes a run's stored fixes as it needs them, since a long run has millions."""
+    annotator = Annotator(recipe, plan, run.header.heading_deg)
+    frame_ns = round(plan.frame_s * 1e9)
+    row, known_until_ns = 0, -math.inf
+
+    def annotate(result: FrameResult) -> FrameResult:
+        nonlocal row, known_until_ns
+        while known_until_ns <= result.utc_ns + frame_ns:
+            fixes = run.fixes(row, row + _FIXES_AT_ONCE)
+            annotator.fixes.add(fixes)
+            row += len(fixes)
+            known_until_ns = fixes[-1].utc_ns if fixes else math.inf
+        return annotator(result)
+
+    return annotate

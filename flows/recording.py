@@ -120,7 +120,7 @@ class _Recording:
         stream, plan = self._header.stream, self._header.plan
         self._observer.note(
             f"Recording {stream.description} ({stream.channels} channels, {stream.rate_hz:g} Hz) to {self._path}, "
-            f"in frames of {plan.frame_samples / plan.rate_hz:.3g} s. Workers connect to {pipeline.dispatcher.address}"
+            f"in frames of {plan.frame_s:.3g} s. Workers connect to {pipeline.dispatcher.address}"
         )
         for text in (*stream.warnings, *array_warnings(self._header.recipe.array), *plan.warnings):
             self._observer.warning(text)
@@ -141,7 +141,8 @@ class _Recording:
                     results.append(result)
                     self.watch.count(result)
                     self._observer.result(result)
-                results.flush()
+                if pipeline.caught_up:
+                    results.flush()
                 complete = pipeline.caught_up and not capturing
                 self.watch.report(len(pipeline.dispatcher.ready_workers), pipeline.caught_up, now=complete)
                 if self._stop.is_set() or acquisition.error is not None:

@@ -8,7 +8,7 @@ from acquisition.archive.reader import Run
 from acquisition.archive.repair import repair
 from acquisition.archive.results import LIVE, ResultSet, ResultWriter
 from acquisition.publisher import Publisher
-from flows.frames import Annotator, FrameReader
+from flows.frames import FrameReader, annotator_for
 from flows.observer import Observer
 from flows.pipeline import Staffing, open_pipeline
 from flows.status import remove_status
@@ -51,8 +51,7 @@ def reprocess(
             observer.warning(f"This run is {source.state}: the new results cover what it holds now.")
         for text in plan.warnings:
             observer.warning(text)
-        writer = ResultWriter.create(source.result_path(name), recipe, plan)
-        _fill(source, source.result_path(name), writer, workers, stop, observer)
+        _fill(source, ResultWriter.create(source.result_path(name), recipe, plan), workers, stop, observer)
     return name
 
 
@@ -70,33 +69,28 @@ def recover(
         if not source.result_path(LIVE).exists():
             ResultWriter.create(source.result_path(LIVE), source.header.recipe, source.header.plan).close(False)
         for name in source.result_names():
-            with source.results(name) as results:
-                complete = results.complete
-            if not complete:
-                path = source.result_path(name)
-                added += _fill(source, path, ResultWriter.resume(path), workers, stop, observer)
+            results = source.results(name)
+            if not results.complete and (name == LIVE or not results.being_written):
+                added += _fill(source, ResultWriter.resume(results.path), workers, stop, observer)
     return added
 
 
-def _fill(
-    run: Run, path: Path, writer: ResultWriter, workers: int | None, stop: threading.Event | None, observer: Observer
-) -> int:
+def _fill(run: Run, writer: ResultWriter, workers: int | None, stop: threading.Event | None, observer: Observer) -> int:
     """Estimate the frames after those that the set holds, and close it."""
     complete = False
     try:
-        with ResultSet(path) as stored:
-            recipe, plan = stored.recipe, stored.plan
-            annotate = Annotator(recipe, plan, run.header.heading_deg)
-            annotate.fixes.add(run.fixes())
-            first_frame = 0
-            for result in stored.frames():  # brings the tracker to where it stood
-                first_frame = annotate(result).frame + 1
-                _check_stop(stop, run)
+        stored = ResultSet(writer.path)
+        recipe, plan = stored.recipe, stored.plan
+        annotate = annotator_for(run, recipe, plan)
+        first_frame = 0
+        for result in stored.frames():  # brings the tracker to where it stood
+            first_frame = annotate(result).frame + 1
+            _check_stop(stop, run)
         publisher = Publisher(recipe, plan, run.header.stream)
         frames = FrameReader(run, publisher, observer.warning, first_frame)
         total_s = max((end for _, end in run.spans()), default=0) / plan.rate_hz
         staffing = Staffing(workers or default_workers(_MOST_DEFAULT_WORKERS))
-        added, done_s = 0, first_frame * plan.frame_samples / plan.rate_hz
+        added, done_s = 0, first_frame * plan.frame_s
         with open_pipeline(publisher, staffing, observer.warning) as pipeline:
             while not pipeline.caught_up:
                 _check_stop(stop, run)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from acquisition.text import convert, read_toml
+from acquisition.text import beside, convert, read_toml
 from flows.recipes import RECIPE_KEYS, make_recipe
 from flows.workers import check_workers
 from processing.errors import InputError
@@ -16,7 +16,7 @@ from processing.recipe import Recipe
 from processing.transport.sockets import check_endpoint
 
 _PATHS = ("array", "calibration", "scene", "out", "keys")
-_ALTERNATIVES = (("device", "files", "scene"), ("frequency_hz", "band_hz"), ("heading_deg", "nmea"))
+_ALTERNATIVES = (("device", "files", "scene"), ("frequency_hz", "band_hz"))
 
 
 class RunSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -64,8 +64,6 @@ class RunSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
             value = getattr(self, name)
             if value is not None and not (math.isfinite(value) and value > 0):
                 raise InputError(f"{name} must be a positive number, not {value:g}.")
-        if self.heading_deg is not None and not -360 <= self.heading_deg <= 360:
-            raise InputError(f"The heading must lie between 0 and 360 degrees, not {self.heading_deg:g}.")
         check_workers(self.workers, self.listen)
         for endpoint in filter(None, (self.listen, self.feed)):
             check_endpoint(endpoint, self.keys_path)
@@ -85,24 +83,28 @@ class RunSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
 
 def load_settings(path: Path | None, overrides: Mapping[str, Any] | None = None) -> RunSettings:
     """The file's settings, with `overrides` in place of what they contradict. A file's paths start from its folder."""
-    given = _tidy(dict(overrides or {}), Path())
+    given = _tidy(dict(overrides or {}), None)
     if path is None:
         try:
             return msgspec.convert(given, RunSettings)
         except msgspec.ValidationError as error:
             raise InputError(str(error)) from None
-    values = _tidy(read_toml(path), path.parent)
+    values = _tidy(read_toml(path), path)
     for keys in _ALTERNATIVES:
         if any(key in given for key in keys):
             values = {key: value for key, value in values.items() if key not in keys}
     return convert(values | given, RunSettings, path)
 
 
-def _tidy(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _tidy(values: dict[str, Any], file: Path | None) -> dict[str, Any]:
     """Make paths absolute, and accept the other ways in which a value is naturally written."""
 
     def absolute(value: object) -> object:
-        return str((folder / Path(value).expanduser()).absolute()) if isinstance(value, str | Path) else value
+        if not isinstance(value, str | Path):
+            return value
+        if value == "" or "\0" in str(value):
+            raise InputError(f"{file or 'An option'}: {value!r} cannot name a file or folder.")
+        return str((Path(value) if file is None else beside(file, str(value))).absolute())
 
     for key in _PATHS:
         if key in values and (key, str(values[key])) != ("calibration", "none"):
@@ -110,7 +112,7 @@ def _tidy(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     if "files" in values:
         files = values["files"]
         values["files"] = [absolute(file) for file in (files if isinstance(files, list | tuple) else [files])]
-    if isinstance(values.get("nmea"), str) and not values["nmea"].startswith(("serial:", "udp:")):
+    if isinstance(values.get("nmea"), str) and not values["nmea"].lower().startswith(("serial:", "udp:")):
         values["nmea"] = absolute(values["nmea"])
     if isinstance(values.get("start_time"), datetime):
         values["start_time"] = values["start_time"].isoformat()
