@@ -1,0 +1,27 @@
+"""HTML in which every string is text unless it is marked otherwise, so that nothing can be left unescaped."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+
+class Markup(str):
+    """A string that is already HTML."""
+
+
+def tag(name: str, /, *content: str, **attributes: str) -> Markup:
+    """An element. A trailing underscore is dropped from an attribute's name, as in `class_`."""
+    opening = name + "".join(f' {key.rstrip("_")}="{html.escape(value)}"' for key, value in attributes.items())
+    if name in ("img", "meta"):
+        return Markup(f"<{opening}>")
+    inside = "".join(part if isinstance(part, Markup) else html.escape(part) for part in content)
+    return Markup(f"<{opening}>{inside}</{name}>")
+
+
+def table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
+    head = tag("thead", tag("tr", *(tag("th", title) for title in titles)))
+    body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
+    return tag("div", tag("table", head, body), class_="table")
+
+
+def facts(pairs: Iterable[tuple[str, str]]) -> Markup:
+    return tag("dl", *(part for name, value in pairs for part in (tag("dt", name), tag("dd", value))))

@@ -1,0 +1,86 @@
+"""What a report is about: a run, one of its result sets, and whatever is wrong with them."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from acquisition.archive.errors import DamagedError
+from acquisition.archive.head import HEAD_BYTES
+from acquisition.archive.reader import Run
+from acquisition.archive.records import Gap
+from acquisition.archive.results import ResultSet
+from acquisition.archive.segments import Segment, sample_row
+from flows.report.window import batches
+from processing.plan import Plan
+from processing.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Subject:
+    run: Run
+    gaps: list[Gap]
+    results: ResultSet | None  # None if there are none, or they cannot be opened
+    damaged_rows: list[int]
+    problems: list[str]  # what a reader must know before believing the rest
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.run.header.recipe if self.results is None else self.results.recipe
+
+    @property
+    def plan(self) -> Plan:
+        return self.run.header.plan if self.results is None else self.results.plan
+
+    @property
+    def sound_rows(self) -> list[slice]:
+        """The result set's undamaged rows, in batches."""
+        return [] if self.results is None else list(batches(slice(0, len(self.results)), self.damaged_rows))
+
+
+def examine(path: Path, result: str | None) -> Subject:
+    """Results are checked against their checksums. Raw files are only looked for: reading them may take hours."""
+    run = Run(path)
+    problems = _run_problems(run)
+    results, damaged = None, []
+    if result is None and not run.result_names():
+        problems.append("This run has no results. `coprime reprocess` makes some from its raw samples.")
+    else:
+        try:
+            results = run.results(result)
+        except DamagedError as error:
+            problems.append(f"The results are damaged: {error}. `coprime reprocess` makes new ones.")
+    if results is not None:
+        damaged = _damaged_rows(results)
+        if damaged:
+            problems.append(f"{len(damaged):,} of the result set's frames are damaged, and are left out here.")
+        if not results.complete and run.state == "complete":
+            remedy = "it is still being made" if results.being_written else "`coprime recover` estimates the rest"
+            problems.append(f"The result set does not reach the end of the run: {remedy}.")
+    return Subject(run, run.gaps(), results, damaged, problems)
+
+
+def _run_problems(run: Run) -> list[str]:
+    problems = []
+    if run.state == "live":
+        problems.append("This run is still being recorded. The report shows what it holds so far.")
+    elif run.state == "interrupted":
+        problems.append("This run was interrupted and never closed. `coprime recover` finishes it.")
+    elif run.ending and run.ending.reason not in ("finished", "stopped"):
+        problems.append(f"The recording ended early: {run.ending.reason}.")
+    if lost := sum(not _is_whole(run, segment) for segment in run.segments.finished):
+        problems.append(f"The run is damaged. Raw files missing or cut short: {lost}. `coprime verify` names them.")
+    if run.segments.index_damage:
+        problems.append(f"The run is damaged: {run.segments.index_damage}. `coprime verify` says more.")
+    return problems
+
+
+def _is_whole(run: Run, segment: Segment) -> bool:
+    size = HEAD_BYTES + (segment.stop - segment.start) * sample_row(run.header.stream).itemsize
+    with suppress(OSError):
+        return run.segments.path(segment).stat().st_size >= size
+    return False
+
+
+def _damaged_rows(results: ResultSet) -> list[int]:
+    first = results.first_damaged_row()
+    return [] if first is None else [row for row, frame in results.checked_rows(first) if frame is None]

@@ -1,0 +1,60 @@
+"""What a report adds up over all of a result set's frames."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from acquisition.archive.results import ResultSet
+from flows.report.overview import decibels
+from processing.results import ChannelState
+from processing.types import Floats, Integers
+
+_MOST_WARNINGS = 10_000  # distinct ones; a warning that quotes a number may differ in every frame
+
+
+@dataclass(frozen=True)
+class ChannelTotals:
+    """One entry for each element."""
+
+    level_db: Floats  # of the mean power
+    peak_db: Floats
+    clipped: Integers
+    frames_in: dict[str, Integers]  # for each state but "ok"
+
+
+def channel_totals(results: ResultSet, parts: Sequence[slice]) -> ChannelTotals:
+    elements = len(results.recipe.array.positions_m)
+    power, peak_db, clipped = np.zeros(elements), np.full(elements, -np.inf), np.zeros(elements, int)
+    frames_in = {state: np.zeros(elements, int) for state in get_args(ChannelState) if state != "ok"}
+    frames = 0
+    for rows in parts:
+        health = results.health(rows)
+        frames += len(health)
+        power += (10 ** (health["level_db"] / 10)).sum(axis=0)
+        peak_db = np.maximum(peak_db, health["peak_db"].max(axis=0))
+        clipped += health["clipped"].sum(axis=0)
+        unwell = np.nonzero(health["state"] != b"ok")
+        for state, counts in frames_in.items():
+            counts += np.bincount(unwell[1][health["state"][unwell] == state.encode()], minlength=elements)
+    return ChannelTotals(decibels(power / max(frames, 1)), peak_db, clipped, frames_in)
+
+
+def warning_counts(results: ResultSet, parts: Sequence[slice]) -> Counter[str]:
+    """How many frames gave each warning."""
+    counts: Counter[str] = Counter()
+    for rows in parts:
+        table = results.table(rows)
+        table = table[table["warnings_stop"] > table["warnings_start"]]
+        if not len(table):
+            continue
+        first = int(table["warnings_start"][0])
+        text = results.tables.warnings.read(slice(first, int(table["warnings_stop"][-1]))).tobytes()
+        edges = zip((table["warnings_start"] - first).tolist(), (table["warnings_stop"] - first).tolist(), strict=True)
+        for line, frames in Counter(text[start:stop] for start, stop in edges).items():
+            for warning in json.loads(line):
+                counts[warning if warning in counts or len(counts) < _MOST_WARNINGS else "Other warnings"] += frames
+    return counts
