@@ -1,0 +1,107 @@
+// What the user's hands do: pointers on the plots, keys, and the buttons above them.
+
+import { clock, compass, duration, signed } from "./format.js";
+import { watchGestures } from "./gestures.js";
+import { byId } from "./panels.js";
+
+const ZOOM_STEP = 2;
+
+export function watchControls(plots, view, changed) {
+  const acting = (handlers) =>
+    Object.fromEntries(
+      Object.entries(handlers).map(([name, handler]) => [name, (...values) => view.overview && (handler(...values), changed())]),
+    );
+  const { timeline } = view;
+  const throughTime = (across) =>
+    acting({
+      tap: (at) => timeline.choose(at.y),
+      zoom: (factor, at) => timeline.zoom(factor, at.y),
+      drag: ({ by }) => {
+        timeline.pan(-by.y);
+        view[across].pan(-by.x);
+      },
+    });
+  watchGestures(plots.waterfall, { ...throughTime("bearings"), hover: readout(view, "waterfall") });
+  watchGestures(plots.spectrogram, { ...throughTime("frequencies"), hover: readout(view, "spectrogram") });
+  watchGestures(plots.navigator, acting({
+    tap: (at) => scrub(timeline, at.y),
+    drag: ({ at }) => scrub(timeline, at.y),
+    zoom: (factor) => timeline.zoom(factor),
+  }));
+  watchGestures(plots.spectrum, acting({
+    zoom: (factor, at) => view.bearings.zoom(factor, at.x),
+    drag: ({ by }) => view.bearings.pan(-by.x),
+  }));
+  watchGestures(plots.bands, acting({
+    zoom: (factor, at) => view.frequencies.zoom(factor, at.x),
+    drag: ({ start, at }) => markBand(view, [start.x, at.x]),
+    tap: () => markBand(view, null),
+  }));
+
+  const keys = acting(keyActions(view, plots.waterfall));
+  addEventListener("keydown", (event) => {
+    const action = keys[event.key];
+    if (!action || event.ctrlKey || event.metaKey || event.altKey || event.target instanceof HTMLSelectElement) return;
+    event.preventDefault();
+    action();
+  });
+  for (const [id, key] of [["follow", "f"], ["whole", "0"], ["zoom-in", "+"], ["zoom-out", "-"]]) {
+    byId(id).addEventListener("click", () => keys[key]());
+  }
+  byId("controls").addEventListener("change", changed);
+}
+
+function keyActions(view, plot) {
+  const { timeline } = view;
+  const chosen = () => timeline.cursor ?? (view.frame ? view.frame.time_s + view.frame.duration_s / 2 : timeline.range.high);
+  const step = () => timeline.frameS * Math.ceil(timeline.range.span / plot.height / timeline.frameS); // a pixel or a frame
+  const page = (direction) => {
+    const from = chosen();
+    timeline.pan(direction * timeline.range.span);
+    timeline.choose(from + direction * timeline.range.span);
+  };
+  return {
+    ArrowUp: () => timeline.choose(chosen() + step()),
+    ArrowDown: () => timeline.choose(chosen() - step()),
+    PageUp: () => page(1),
+    PageDown: () => page(-1),
+    Home: () => scrub(timeline, 0),
+    End: () => timeline.follow(true),
+    f: () => timeline.follow(!timeline.following),
+    "+": () => timeline.zoom(1 / ZOOM_STEP),
+    "=": () => timeline.zoom(1 / ZOOM_STEP),
+    "-": () => timeline.zoom(ZOOM_STEP),
+    0: () => [timeline.range, view.bearings, view.frequencies].forEach((range) => range.showAll()),
+  };
+}
+
+function scrub(timeline, seconds) {
+  timeline.centre(seconds);
+  timeline.choose(seconds);
+}
+
+function markBand(view, ends) {
+  const band = ends?.map((hz) => Number(Math.max(hz, 1).toPrecision(3))).sort((a, b) => a - b);
+  view.band = band && band[0] < band[1] ? band : null;
+  byId("band").textContent = view.band ? `--band ${view.band.join(":")}` : "";
+}
+
+function readout(view, raster) {
+  const hint = byId("pointer").textContent;
+  return (at) => {
+    const { overview } = view;
+    if (!at || !overview || at.y < 0) {
+      byId("pointer").textContent = hint;
+      return;
+    }
+    const bearing = () => (overview.true_bearings ? `${compass(at.x)}° true` : `${signed(at.x, 1)}°`);
+    const inGap = overview.gaps.some(([start, stop]) => start <= at.y && at.y < stop);
+    const level = inGap ? null : overview[raster].levelAt(at.x, at.y);
+    byId("pointer").textContent = [
+      `${clock(overview.zero_utc_s + at.y, 1)} UTC`,
+      `${duration(at.y)} into the run`,
+      raster === "waterfall" ? bearing() : `${at.x.toFixed(0)} Hz`,
+      inGap ? "gap" : level === null ? "no result" : `${level.toFixed(0)} dB`,
+    ].join("  ·  ");
+  };
+}

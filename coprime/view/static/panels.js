@@ -1,0 +1,115 @@
+// The text beside the plots. Everything is set as text, never as markup: names and notes are the user's own.
+
+import { clock, compass, date, duration, signed } from "./format.js";
+import { clamp } from "./range.js";
+
+const METER_DB = 90;
+const BADGES = {
+  live: ["Live", "good"],
+  complete: ["Finished", "quiet"],
+  interrupted: ["Interrupted", "bad"],
+  waiting: ["Waiting", "warn"],
+  stale: ["Stale", "bad"],
+  offline: ["No connection", "bad"],
+};
+
+export const byId = (id) => document.getElementById(id);
+
+function element(name, content, className = "") {
+  const made = Object.assign(document.createElement(name), { className });
+  made.append(...[content].flat());
+  return made;
+}
+
+// Leave alone what has not changed, so that text can be selected while the page updates.
+function fill(id, content) {
+  const [target, draft] = [byId(id), element("div", content)];
+  if (target.innerHTML !== draft.innerHTML) target.replaceChildren(...draft.childNodes);
+}
+
+const row = (cells, kind = "td", className = "") => element("tr", cells.map((cell) => element(kind, cell)), className);
+
+export function showCondition(condition, message) {
+  const [words, tone] = BADGES[condition];
+  Object.assign(byId("badge"), { textContent: words, className: `badge ${tone}` });
+  fill("banner", message ?? "");
+  byId("banner").hidden = !message;
+  document.body.classList.toggle("stale", condition === "stale" || condition === "offline");
+  document.body.classList.toggle("offline", condition === "offline");
+}
+
+export function showRun(run) {
+  document.title = `${run.name} · coprime`;
+  fill("name", run.name);
+  fill("analysis", run.analysis);
+  fill("notes", run.notes);
+  fill("result", run.result_names.map((name) => new Option(name, name)));
+  if (document.activeElement !== byId("result")) byId("result").value = run.result;
+  fill("recording", facts(run).flatMap(([name, value, tone]) => [element("dt", name), element("dd", value, tone)]));
+  const entries = run.log.map(({ utc_s, text }) => element("li", [element("time", clock(utc_s)), text]));
+  fill("log", entries.length ? entries : element("li", "Nothing to report", "quiet"));
+}
+
+function facts({ status, ...run }) {
+  const planned = status?.total_s ? ` of ${duration(status.total_s)}` : "";
+  const list = [
+    ["Started", `${date(run.start_utc_s)} ${clock(run.start_utc_s)} UTC`],
+    ["Length", `${duration(run.duration_s)}${planned}, ${run.frames.toLocaleString("en")} frames`],
+    ["Gaps", run.gaps ? `${run.gaps}, ${duration(run.lost_s)} lost` : "none", run.gaps ? "bad" : ""],
+  ];
+  if (run.ending) list.push(["Ended", run.ending]);
+  if (!status) return list;
+  const disk = `${(status.free_bytes / 1e9).toFixed(1)} GB free, enough for ${duration(status.free_hours * 3600)}`;
+  return [
+    ...list,
+    ["Lag", duration(status.lag_s), status.lag_s > 2 + 2 * run.frame_s ? "warn" : ""],
+    ["Workers", String(status.workers), status.workers ? "" : "bad"],
+    ["Disk", disk, status.free_hours < 1 ? "bad" : ""],
+  ];
+}
+
+export function showFrame(frame, run) {
+  fill("moment", frame ? `${clock(frame.utc_s, 2)} UTC, frame ${frame.frame}` : "");
+  fill("sources", sourceRows(frame));
+  fill("fix", frame ? describeFix(frame, run) : "");
+  fill("channels", frame ? [row(["Channel", "", "RMS", "Peak", "State"], "th"), ...frame.health.map(channelRow)] : []);
+  const warnings = new Set([...(frame?.warnings ?? []), ...(run.status?.notes ?? []), ...run.warnings]);
+  fill("warnings", [...warnings].map((text) => element("li", text)));
+}
+
+function sourceRows(frame) {
+  if (!frame?.sources.length) {
+    return row([!frame ? "No result at this time" : frame.failed ? "This frame failed" : "None found"], "td", "quiet");
+  }
+  const hasHeading = frame.sources.some((source) => source.true_bearings_deg);
+  const rates = new Map(frame.tracks.map(({ track, rate_deg_s }) => [track, rate_deg_s]));
+  const cells = (source) => [
+    source.track ? `T${source.track}` : "·",
+    `${signed(source.bearing_deg, 1)} ± ${source.sigma_deg < 0.01 ? "0.01" : source.sigma_deg.toPrecision(source.sigma_deg < 0.1 ? 1 : 2)}`,
+    source.level_db.toFixed(0),
+    source.track ? signed(rates.get(source.track), 2) : "",
+    ...(hasHeading ? [source.true_bearings_deg.map(compass).join(" / ")] : []),
+  ];
+  const titles = ["Track", "Bearing ± σ (°)", "dB", "°/s", ...(hasHeading ? ["True (°)"] : [])];
+  return [row(titles, "th"), ...frame.sources.map((source) => row(cells(source)))];
+}
+
+function describeFix({ heading_deg, latitude_deg, longitude_deg }, { has_heading }) {
+  const parts = has_heading ? [heading_deg === null ? "No fresh heading" : `Heading ${compass(heading_deg)}°`] : [];
+  if (latitude_deg !== null && longitude_deg !== null) {
+    const angle = (value, sides) => `${Math.abs(value).toFixed(5)}° ${sides[Number(value < 0)]}`;
+    parts.push(`${angle(latitude_deg, "NS")} ${angle(longitude_deg, "EW")}`);
+  }
+  return parts.join(", ");
+}
+
+function channelRow({ channel, level_db, peak_db, state }) {
+  const tone = { ok: "good", clipping: "warn" }[state] ?? "bad";
+  const percent = (level) => `${100 * clamp(1 + level / METER_DB, 0, 1)}%`;
+  const [bar, peak] = [element("i", ""), element("b", "")];
+  bar.style.width = percent(level_db);
+  peak.style.left = percent(peak_db);
+  const number = (level) => (level <= -200 ? "-∞" : level.toFixed(1));
+  const meter = element("div", [bar, peak], `meter ${tone}`);
+  return row([String(channel), meter, number(level_db), number(peak_db), element("span", state, tone)]);
+}

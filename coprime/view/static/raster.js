@@ -1,0 +1,102 @@
+// Levels against time, as coloured pixels, and the stretches of time that have none.
+
+import { duration } from "./format.js";
+import { clamp } from "./range.js";
+import { colour } from "./theme.js";
+
+// Even steps along Matplotlib's "inferno", whose lightness rises evenly.
+const STOPS = ["000004", "160b39", "420a68", "6a176e", "932667", "bc3754", "dd513a", "f37819", "fca50a", "f6d746", "fcffa4"]
+  .map((hex) => [0, 2, 4].map((at) => parseInt(hex.slice(at, at + 2), 16)));
+
+function shade(part) {
+  const place = clamp(part, 0, 1) * (STOPS.length - 1);
+  const index = Math.min(Math.floor(place), STOPS.length - 2);
+  return STOPS[index].map((value, band) => Math.round(value + (STOPS[index + 1][band] - value) * (place - index)));
+}
+
+// One byte for each cell, oldest row first. Byte 0 is a cell without a result.
+export class Raster {
+  constructor({ codes, ...scale }, { start_s, row_s }) {
+    Object.assign(this, scale, { start_s, row_s });
+    const text = atob(codes);
+    this.codes = new Uint8Array(text.length).map((_, index) => text.charCodeAt(index));
+    this.rows = this.codes.length / this.columns;
+  }
+
+  decibels(code) {
+    return this.zero_db + code * this.step_db;
+  }
+
+  column(value) {
+    return clamp(Math.floor(((value - this.left) / (this.right - this.left)) * this.columns), 0, this.columns - 1);
+  }
+
+  levelAt(value, time) {
+    const code = this.codes[Math.floor((time - this.start_s) / this.row_s) * this.columns + this.column(value)];
+    return code ? this.decibels(code) : null;
+  }
+
+  draw(plot, rangeDb) {
+    if (!this.rows) return;
+    const key = [plot.xRange.low, plot.xRange.high, plot.width, rangeDb].join();
+    if (key !== this.key) Object.assign(this, { key, picture: this.paint(plot.xRange, Math.ceil(plot.width), rangeDb) });
+    const top = plot.y(this.start_s + this.rows * this.row_s);
+    plot.pen.imageSmoothingEnabled = false;
+    plot.pen.drawImage(this.picture, plot.left, top, plot.width, plot.y(this.start_s) - top);
+  }
+
+  // Each pixel takes the highest of the cells under it, so that a narrow peak survives on a narrow screen.
+  paint({ low, high }, width, rangeDb) {
+    const shades = Array.from({ length: 256 }, (_, code) => [...shade(1 + (this.decibels(code) - this.top_db) / rangeDb), 255]);
+    const palette = new Uint32Array(Uint8Array.from(shades.flat()).buffer).fill(0, 0, 1);
+    const edges = Array.from({ length: width + 1 }, (_, x) => this.column(low + ((high - low) * x) / width));
+    const image = new ImageData(width, this.rows);
+    const pixels = new Uint32Array(image.data.buffer);
+    for (let row = 0; row < this.rows; row++) {
+      const codes = this.codes.subarray(row * this.columns, (row + 1) * this.columns);
+      for (let x = 0; x < width; x++) {
+        let code = codes[edges[x + 1]];
+        for (let column = edges[x]; column < edges[x + 1]; column++) code = Math.max(code, codes[column]);
+        pixels[(this.rows - 1 - row) * width + x] = palette[code];
+      }
+    }
+    const picture = Object.assign(document.createElement("canvas"), { width, height: this.rows });
+    picture.getContext("2d").putImageData(image, 0, 0);
+    return picture;
+  }
+
+  // The colour scale, under a plot's axis.
+  drawScale(plot, rangeDb, unit) {
+    const [width, y] = [Math.min(plot.width - 70, 200), plot.bottom + 39];
+    const left = plot.left + (plot.width - width) / 2;
+    for (let x = 0; x < width; x++) plot.box(left + x, y, 1.5, 8, `rgb(${shade(x / width)})`);
+    plot.text(String(this.top_db - rangeDb), left - 5, y + 4, "right");
+    plot.text(`${this.top_db} ${unit}`, left + width + 5, y + 4, "left");
+  }
+}
+
+function hatching(plot, style) {
+  const tile = Object.assign(document.createElement("canvas"), { width: 8, height: 8 });
+  const pen = Object.assign(tile.getContext("2d"), { fillStyle: colour("panel") });
+  pen.fillRect(0, 0, 8, 8);
+  pen.fillStyle = style;
+  for (let step = 0; step < 8; step++) pen.fillRect(step, 7 - step, 1, 1);
+  return plot.pen.createPattern(tile, "repeat");
+}
+
+// Drawn over everything else. One that is thinner than a pixel becomes a dashed line, and all have a mark at the edge.
+export function drawBlanks(plot, overview, named = false) {
+  for (const [stretches, name, style] of [[overview.holes, "no result", colour("quiet")], [overview.gaps, "gap", colour("bad")]]) {
+    const fill = hatching(plot, style);
+    for (const [start, stop] of stretches) {
+      const [top, height] = [plot.y(stop), plot.y(start) - plot.y(stop)];
+      if (height >= 1) plot.box(plot.left, top, plot.width, height, fill);
+      else plot.line([[plot.left, top], [plot.right, top]], style, { dash: [3, 5] });
+      plot.box(plot.left, top + Math.min(height - 3, 0) / 2, 6, Math.max(height, 3), style);
+      if (named && name === "gap" && height >= 14 && top < plot.bottom && top + height > plot.top) {
+        const middle = (Math.max(top, plot.top) + Math.min(top + height, plot.bottom)) / 2;
+        plot.tag(`${name}, ${duration(stop - start)}`, plot.left + 12, middle, "#fff");
+      }
+    }
+  }
+}

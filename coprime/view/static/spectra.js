@@ -1,0 +1,78 @@
+// The chosen frame's power against bearing and against frequency, each above the plot that shows its history.
+
+import { colour } from "./theme.js";
+import { bearingTicks, numberTicks } from "./ticks.js";
+
+const SIGMAS = 1.96; // a 95% interval
+
+// The scale follows the colour scale below, and so holds still from frame to frame, unless a level would leave it.
+function levelRange(raster, levels, rangeDb) {
+  const highest = Math.max(raster.top_db, ...levels);
+  return { low: raster.top_db - rangeDb - 5, high: Math.ceil(highest / 5) * 5 + 5 };
+}
+
+function drawTrace(plot, raster, levels) {
+  const step = (raster.right - raster.left) / levels.length;
+  const points = levels.map((level, index) => [plot.x(raster.left + (index + 0.5) * step), Math.min(plot.y(level), plot.bottom)]);
+  plot.line(points, colour("trace"), { width: 1.25 });
+}
+
+export function drawSpectrum(plot, { run, overview, frame, bearings, options }) {
+  const sources = frame?.sources ?? [];
+  const spectrum = frame?.true_bearings === overview.true_bearings ? frame.spectrum_db : [];
+  const levels = levelRange(overview.waterfall, [...spectrum, ...sources.map((source) => source.level_db)], options.rangeDb);
+  if (!plot.begin(bearings, levels)) return;
+  const across = bearingTicks(bearings, plot.width / 50, overview.true_bearings);
+  const up = numberTicks(levels, plot.height / 22);
+  plot.grid(across, up, colour("line"));
+  plot.clipped(() => {
+    drawTrace(plot, overview.waterfall, spectrum);
+    for (const source of sources) {
+      const places = overview.true_bearings ? (source.true_bearings_deg ?? []) : [source.bearing_deg];
+      for (const bearing of places) drawErrorBar(plot, bearing, source);
+    }
+  });
+  plot.outline();
+  plot.xAxis(across);
+  plot.yAxis(up, run.level_unit);
+}
+
+function drawErrorBar(plot, bearing, { sigma_deg, level_db }) {
+  const style = colour("accent");
+  const y = Math.min(plot.y(level_db), plot.bottom - 5); // a faint source rests on the axis
+  const [left, right] = [-SIGMAS, SIGMAS].map((sigmas) => plot.x(bearing + sigmas * sigma_deg));
+  plot.line([[left, y], [right, y]], style, { width: 1.5 });
+  for (const x of [left, right]) plot.line([[x, y - 5], [x, y + 5]], style, { width: 1.5 });
+  plot.box(plot.x(bearing) - 2, y - 2, 4, 4, style);
+}
+
+export function drawBands(plot, { run, overview, frame, frequencies, options }) {
+  const spectrum = frame?.overview_db ?? [];
+  const levels = levelRange(overview.spectrogram, spectrum, 2 * options.rangeDb);
+  if (!plot.begin(frequencies, levels)) return;
+  const across = numberTicks(frequencies, plot.width / 36, frequencies.high >= 3000 ? 1000 : 1);
+  const up = numberTicks(levels, plot.height / 22);
+  const mark = ([low, high], style, opacity) => {
+    const width = Math.max(plot.x(high) - plot.x(low), 3);
+    plot.box((plot.x(low) + plot.x(high) - width) / 2, plot.top, width, plot.height, style, opacity);
+  };
+  plot.grid(across, up, colour("line"));
+  plot.clipped(() => {
+    if (run.band_hz) mark(run.band_hz, colour("accent"), 0.25);
+    for (const hz of run.tones_hz) mark([hz, hz], colour("accent"), 0.6);
+    if (options.band) mark(options.band, colour("text"), 0.2);
+    drawTrace(plot, overview.spectrogram, spectrum);
+    drawAliasingLimit(plot, run.unambiguous_hz);
+  });
+  plot.outline();
+  plot.xAxis(across);
+  plot.yAxis(up);
+}
+
+function drawAliasingLimit(plot, hz) {
+  const x = plot.x(hz);
+  if (x < plot.left || x > plot.right) return;
+  plot.line([[x, plot.top], [x, plot.bottom]], colour("warn"), { dash: [4, 3] });
+  const roomy = plot.right - x > 70;
+  plot.text(roomy ? "aliased →" : "← unaliased", x + (roomy ? 4 : -4), plot.top + 8, roomy ? "left" : "right", colour("warn"));
+}

@@ -1,0 +1,151 @@
+"""The run behind the display: it answers the page's questions, and only ever reads."""
+
+import threading
+import time
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acquisition.archive.reader import Run
+from acquisition.archive.records import Gap
+from acquisition.archive.results import LIVE, ResultSet
+from coprime.view.encoding import encode_frame, encode_overview
+from coprime.view.freshness import alert
+from coprime.view.questions import FrameQuestion, OverviewQuestion, RunQuestion
+from flows.report.axis import BearingAxis
+from flows.report.overview import reduce_results
+from flows.report.window import Window, duration_s
+from flows.report.words import describe_analysis, describe_ending, log_entries, run_name
+from flows.status import read_status
+from processing.errors import CoprimeError, InputError
+
+_REFRESH_S = 0.15  # however many browsers ask
+_LOG_ENTRIES = 40
+
+
+class WatchedRun:
+    """The folder need not hold a run yet. Any thread may ask, and a slow answer holds up no other."""
+
+    def __init__(self, path: Path, result: str | None = None) -> None:
+        self._path, self._result = path, result
+        self._lock = threading.Lock()
+        self._run: Run | None = None
+        self._gaps: list[Gap] = []
+        self._sets: dict[str, ResultSet] = {}
+        self._refreshed = 0.0
+        self._grown = (0, time.monotonic())  # the live set's length, and when that was first seen
+        self._reduced = lru_cache(maxsize=8)(self._reduce)
+
+    def check(self) -> None:
+        """Raise an error if there is no such run or result set. A live run may still be about to make its own."""
+        run = Run(self._path)
+        if run.state != "live" or self._result not in (None, LIVE):
+            run.results(self._result)
+
+    def describe(self, question: RunQuestion) -> dict[str, Any]:
+        run, results = self._open(question)
+        rate_hz, analysis, wiring = results.plan.rate_hz, results.recipe.analysis, results.recipe.wiring
+        status = read_status(self._path) if run.state == "live" else None
+        results_end_s = float(results.table(slice(-1, None))["stop_sample"].sum()) / rate_hz
+        length_s = self._length_s(run)
+        late_s = self._late_s(results, length_s - results_end_s) if run.header.stream.live else 0.0
+        return {
+            "name": run_name(run),
+            "notes": run.header.notes,
+            "state": run.state,
+            "ending": describe_ending(run.ending) if run.ending else None,
+            "alert": alert(run.state, run.ending, status, time.time_ns(), late_s, results.plan.frame_s),
+            "start_utc_s": run.utc_ns(0) / 1e9,
+            "duration_s": length_s,
+            "gaps": len(self._gaps),
+            "lost_s": sum(gap.stop_sample - gap.start_sample for gap in self._gaps) / rate_hz,
+            "status": status,
+            "log": [{"utc_s": ns / 1e9, "text": text} for ns, text in log_entries(run, self._gaps, _LOG_ENTRIES)],
+            "result": results.name,
+            "result_names": run.result_names(),
+            "frames": len(results),
+            "growing": results.being_written,
+            "frame_s": results.plan.frame_s,
+            "results_end_s": results_end_s,
+            "analysis": describe_analysis(results.recipe),
+            "band_hz": analysis.band_hz,
+            "tones_hz": analysis.frequency_hz,
+            "nyquist_hz": rate_hz / 2,
+            "unambiguous_hz": _unambiguous_hz(results),
+            "level_unit": wiring.level_unit,
+            "has_heading": _has_heading(results),
+            "warnings": [*run.header.stream.warnings, *results.plan.warnings],
+        }
+
+    def overview(self, question: OverviewQuestion) -> dict[str, Any]:
+        run, results = self._open(question)
+        length_s = self._length_s(run)
+        stop_s = length_s if question.stop_s is None else min(question.stop_s, length_s)
+        window = Window.covering(results.plan.frame_s, question.start_s, stop_s, min(question.row_s, length_s))
+        version = (window.stored_rows(results).stop, len(self._gaps))
+        return self._reduced(run, results, window, question.true_bearings, version)
+
+    def frame(self, question: FrameQuestion) -> dict[str, Any] | None:
+        """None if no frame covers that time: a neighbour must not stand in for it."""
+        _, results = self._open(question)
+        sample = None if question.time_s is None else int(question.time_s * results.plan.rate_hz)
+        row = max(len(results) - 1, 0) if sample is None else results.row_at(sample)
+        result = next(results.frames(row, row + 1), None)
+        if result is None or (sample is not None and sample < result.start_sample):
+            return None
+        axis = BearingAxis(results.recipe.analysis.grid_step_deg, question.true_bearings)
+        return encode_frame(result, results.plan.rate_hz, axis)
+
+    def _reduce(self, run: Run, results: ResultSet, window: Window, true: bool, _version: object) -> dict[str, Any]:
+        rate_hz = results.plan.rate_hz
+        # The clock is read at the newest row, since a sound card's own drifts by seconds in a day.
+        sample = round((window.stop_s - window.row_s) * rate_hz)
+        zero_utc_s = run.utc_ns(sample) / 1e9 - sample / rate_hz
+        overview = reduce_results(results, self._gaps, window, true_bearings=true)
+        return encode_overview(overview, rate_hz / 2, zero_utc_s)
+
+    def _open(self, question: RunQuestion) -> tuple[Run, ResultSet]:
+        with self._lock:
+            run = self._refreshed_run()
+            name = question.result or self._result or (LIVE if run.state == "live" else None)
+            if name not in self._sets:
+                results = run.results(name)
+                return run, self._sets.setdefault(results.name, results)
+            results = self._sets[name]
+            results.refresh()
+            return run, results
+
+    def _refreshed_run(self) -> Run:
+        if self._run is None:
+            try:
+                self._run = Run(self._path)
+            except InputError:
+                raise CoprimeError("Waiting for the recording to start.") from None
+        if time.monotonic() - self._refreshed > _REFRESH_S:
+            self._run.refresh()
+            self._gaps = self._run.gaps()
+            self._refreshed = time.monotonic()
+        return self._run
+
+    def _length_s(self, run: Run) -> float:
+        """While a device is lost, only the recorder's status says how far time has gone."""
+        status = read_status(self._path) if run.state == "live" else None
+        return max(duration_s(run), status.recorded_s if status else 0.0)
+
+    def _late_s(self, results: ResultSet, behind_s: float) -> float:
+        if results.name != LIVE:
+            return 0.0
+        if len(results) != self._grown[0]:
+            self._grown = (len(results), time.monotonic())
+        return max(behind_s, time.monotonic() - self._grown[1])
+
+
+@lru_cache(maxsize=16)
+def _unambiguous_hz(results: ResultSet) -> float:
+    return results.recipe.wiring.array.unambiguous_hz
+
+
+def _has_heading(results: ResultSet) -> bool:
+    return not np.isnan(results.table(slice(None, None, len(results) // 64 + 1))["heading_deg"]).all()
