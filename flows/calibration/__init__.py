@@ -1,0 +1,1 @@
+"""The steps of a calibration around the fit: reading and recording takes, the summary and the plot."""
