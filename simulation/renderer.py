@@ -5,6 +5,7 @@ band-limited, so a phase ramp on its spectrum is an exact delay by any fraction 
 """
 
 import math
+from typing import Final
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _FADE = 512  # samples
 _SHORTEST_SEGMENT = 2**14
 _MAX_SEGMENT_VALUES = 2**27  # samples times elements times sources
 _SPLINE_POINTS = 22  # to a period of a moving source's highest frequency, which keeps the error under -90 dB
+_NORM: Final = "ortho"  # with its default scaling, NumPy transforms float32 in double precision, far more slowly
 _SOURCE, _NOISE, _FAILURE = range(3)  # random streams
 
 
@@ -59,7 +61,7 @@ class Renderer:
             spectra = np.zeros_like(self._response)
             for arrival in self._arrivals:
                 arrival.add_to(spectra, start - self._margin)
-            elements += np.fft.irfft(spectra * self._response)[:, self._margin : -self._margin]
+            elements += np.fft.irfft(spectra * self._response, norm=_NORM)[:, self._margin : -self._margin]
         elements *= self._real.gains.astype(np.float32)[:, None]
         for element, fault in self._real.failures:
             failed = elements[element, max(round(fault.from_s * scene.rate_hz) - start, 0) :]
@@ -88,7 +90,7 @@ class _Arrival:
             scale = scale * source.envelope(self._times_s(start)).astype(np.float32)
             if not scale.any():
                 return
-        emitted = np.fft.rfft(scale * self._waveform.samples(start, size))
+        emitted = np.fft.rfft(scale * self._waveform.samples(start, size), norm=_NORM)
         if self._steering is not None:
             spectra += self._steering * emitted
             return
@@ -96,7 +98,7 @@ class _Arrival:
         factor = math.ceil(_SPLINE_POINTS * source.span_hz(self._rate_hz)[1] / self._rate_hz)
         pieces = _spline(emitted, factor)
         for spectrum, lead in zip(spectra, leads, strict=True):
-            spectrum += np.fft.rfft(_evaluate(pieces, factor * (np.arange(size) + lead)))
+            spectrum += np.fft.rfft(_evaluate(pieces, factor * (np.arange(size) + lead)), norm=_NORM)
 
     def _times_s(self, start: int) -> Floats:
         return (start + np.arange(len(self._scale))) / self._rate_hz
@@ -106,7 +108,7 @@ def _spline(spectrum: Complexes, factor: int) -> Floats:
     """The periodic cubic spline through a signal oversampled by `factor`: four polynomial coefficients a piece."""
     size = 2 * (len(spectrum) - 1) * factor
     b_spline_gain = 4 + 2 * np.cos(2 * np.pi / size * np.arange(len(spectrum), dtype=np.float32))
-    knots = np.pad(np.fft.irfft(spectrum * (factor / b_spline_gain), size), (1, 2), mode="wrap")
+    knots = np.pad(np.fft.irfft(spectrum * (math.sqrt(factor) / b_spline_gain), size, norm=_NORM), (1, 2), mode="wrap")
     a, b, c, d = knots[:-3], knots[1:-2], knots[2:-1], knots[3:]
     return np.stack([a + 4 * b + c, 3 * (c - a), 3 * (a + c) - 6 * b, d - a + 3 * (b - c)], axis=1)
 

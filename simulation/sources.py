@@ -1,7 +1,6 @@
 """One source in a scene: what it sounds like, where it is, and when it is on."""
 
 from itertools import pairwise
-from typing import Literal
 
 import msgspec
 import numpy as np
@@ -11,8 +10,7 @@ from processing.errors import InputError
 from processing.types import Floats
 from simulation.checks import require_finite, require_level
 
-Kind = Literal["narrowband", "tone", "broadband"]
-
+_KEYS_OF_KIND = {"narrowband": ("frequency_hz", "bandwidth_hz"), "tone": ("frequency_hz",), "broadband": ("band_hz",)}
 _RELATIVE_BANDWIDTH = 0.1  # several FFT bins at any default FFT size, so that snapshots are independent
 _BROADBAND_TOP = 0.45  # of the rate, like a recorder's anti-alias filter
 _RAMP_S = 0.005  # a source fades in and out, since a click has no band limit
@@ -21,7 +19,7 @@ _RAMP_S = 0.005  # a source fades in and out, since a click has no band limit
 class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A plane wave. Its level is the mean square at an element, in dB re full scale."""
 
-    kind: Kind | None = None  # None: narrowband if it has a frequency, otherwise broadband
+    kind: str | None = None  # None: narrowband if it has a frequency, otherwise broadband
     frequency_hz: float | None = None
     bandwidth_hz: float | None = None
     band_hz: tuple[float, float] | None = None
@@ -70,11 +68,12 @@ class Source(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         return np.asarray(ramp * ramp * (3 - 2 * ramp))
 
     def _check_sound(self) -> None:
-        kind = self.kind or ("broadband" if self.frequency_hz is None else "narrowband")
-        takes = {"narrowband": ("frequency_hz", "bandwidth_hz"), "tone": ("frequency_hz",), "broadband": ("band_hz",)}
+        kind = ("broadband" if self.frequency_hz is None else "narrowband") if self.kind is None else self.kind
+        if (takes := _KEYS_OF_KIND.get(kind)) is None:
+            raise InputError(f"kind cannot be {kind!r}. Choose one of: {', '.join(_KEYS_OF_KIND)}.")
         for key in ("frequency_hz", "bandwidth_hz", "band_hz"):
-            if getattr(self, key) is not None and key not in takes[kind]:
-                raise InputError(f"A {kind} source takes {' and '.join(takes[kind])}, not {key}.")
+            if getattr(self, key) is not None and key not in takes:
+                raise InputError(f"A {kind} source takes {' and '.join(takes)}, not {key}.")
         if kind != "broadband" and (self.frequency_hz or 0) <= 0:
             raise InputError(f"A {kind} source needs a positive frequency_hz.")
         if self.bandwidth_hz is not None and not 0 < self.bandwidth_hz <= 2 * (self.frequency_hz or 0):

@@ -12,6 +12,7 @@ from processing.estimators.interface import Observation, Options
 from processing.estimators.observation import observe
 from processing.estimators.solve import solve
 from processing.geometry import Array
+from processing.results import FLOOR_DB
 from processing.types import Complexes, Floats
 from simulation.scene import Scene, Source
 from simulation.waveforms import generator
@@ -85,7 +86,7 @@ def _rms(values: Floats) -> float:
 def scene_case(scene: Scene, frequency_hz: float, bin_hz: float) -> Case:
     """A scene as one FFT bin sees it: every source on, where it starts, and every failed element left out."""
     heard = sorted(
-        (float(source.bearings_deg(source.on_s)), source.level_db + 10 * math.log10(share))
+        (float(source.bearings_deg(source.on_s)), max(source.level_db + 10 * math.log10(share), FLOOR_DB))
         for source in scene.sources
         if (share := _share_in_bin(source, scene.rate_hz, frequency_hz, bin_hz)) > 0
     )
@@ -102,7 +103,7 @@ def scene_case(scene: Scene, frequency_hz: float, bin_hz: float) -> Case:
         array=Array(wired.array.positions_m[kept], wired.sound_speed_m_s),
         frequency_hz=frequency_hz,
         bearings_deg=bearings_deg,
-        snr_db=min(levels_db) - scene.noise_db - 10 * math.log10(bin_hz / (scene.rate_hz / 2)),
+        snr_db=min(levels_db) - max(scene.noise_db, FLOOR_DB) - 10 * math.log10(bin_hz / (scene.rate_hz / 2)),
         excess_db=tuple(level - min(levels_db) for level in levels_db),
         steering=steering[arriving][kept],
         seed=scene.seed,

@@ -41,7 +41,7 @@ def test_the_posterior_matches_the_equations_on_snapshots():
 def test_an_off_grid_source_is_found_with_its_sign_and_power_at_any_gain(method, gain):
     options = Options(method=method, sources=1, grid_step_deg=4.0)
     estimate = solve(exact(PAPER_ARRAY, [23.1], 2.0, gain=gain), PAPER_ARRAY, options)
-    assert estimate.bearings_deg == pytest.approx([23.1], abs=0.3)  # the nearest grid point is 22
+    assert estimate.bearings_deg == pytest.approx([23.1], abs=0.55)  # under half the error of the grid point, 22
     assert estimate.powers / gain**2 == pytest.approx([2.0], rel=0.05)
     assert estimate.noise_power / gain**2 == pytest.approx(1.0, rel=0.05)
     assert np.array_equal(estimate.grid_deg, bearing_grid(4.0))

@@ -1,0 +1,30 @@
+import numpy as np
+
+from processing.analysis import Analysis
+from processing.estimators.observation import observe
+from processing.estimators.solve import solve
+from processing.plan import make_plan
+from processing.recipe import Recipe
+from processing.snapshots import Snapshotter
+from simulation.paper import PAPER_BEARINGS_DEG, PAPER_FREQUENCY_HZ, paper_scene
+from simulation.simulator import Simulator
+
+
+def frame_errors_deg(duration_s, sources):
+    scene = paper_scene(duration_s)
+    recipe = Recipe(array=scene.array, analysis=Analysis(frequency_hz=(PAPER_FREQUENCY_HZ,), sources=sources))
+    plan = make_plan(recipe, scene.rate_hz)
+    simulator, snapshotter = Simulator(scene, block_samples=plan.frame_samples), Snapshotter(recipe, plan)
+    assert plan.warnings == simulator.info.warnings == ()
+    for block in simulator.blocks():
+        if len(block.samples) == plan.frame_samples:
+            taken = snapshotter.take(block.samples, range(9))
+            observation = observe(taken.values, taken.frequencies_hz, taken.effective)
+            found = solve(observation, scene.array.array, recipe.analysis.options).bearings_deg
+            yield np.abs(found - PAPER_BEARINGS_DEG).max() if len(found) == 10 else np.inf
+
+
+def test_default_settings_find_the_ten_sources_in_the_sound():
+    errors = np.array(list(frame_errors_deg(20.0, sources=10)))
+    assert len(errors) >= 20
+    assert np.mean(errors <= 1.5) >= 0.9
