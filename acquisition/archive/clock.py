@@ -16,6 +16,11 @@ class Clock:
         self._start_utc_ns = header.start_utc_ns
         self._rate_hz = header.stream.rate_hz
 
+    @property
+    def was_read(self) -> bool:
+        """False for a source without a clock, such as a file: its times follow from the start and the rate."""
+        return len(self._pairs) > 0
+
     def utc_ns(self, sample: int) -> int:
         """Counted from the latest pair at or before the sample, so that later pairs never change the answer."""
         known = self._pairs.count_below("sample", sample + 1)

@@ -21,8 +21,12 @@ SALVAGE = "salvage"  # bytes that `recover` could not use
 _NAME = re.compile(r"\w[\w .,+=@()-]{0,99}(?<![ .])")
 
 
+def segment_name(start_sample: int) -> str:
+    return f"{start_sample:014d}.h5"
+
+
 def segment_path(run: Path, start_sample: int) -> Path:
-    return run / RAW / f"{start_sample:014d}.h5"
+    return run / RAW / segment_name(start_sample)
 
 
 def result_path(run: Path, name: str) -> Path:
@@ -35,7 +39,8 @@ def result_path(run: Path, name: str) -> Path:
     return run / RESULTS / name
 
 
-def holds(run: Path, path: Path) -> bool:
-    """Whether writing to the path would change a file of the archive, or put a stranger among them."""
-    run, path = run.resolve(), path.resolve()
-    return any(path.is_relative_to(run / part) for part in (HEADER, LOCK, LOG, RAW, RESULTS, SALVAGE))
+def is_archive_file(path: Path) -> bool:
+    """Whether writing to the path would change a file of some run, or put a stranger among its files."""
+    path = path.resolve()
+    parts = (HEADER, LOCK, LOG, RAW, RESULTS, SALVAGE)
+    return any(entry.name in parts and entry.with_name(HEADER).is_file() for entry in (path, *path.parents))

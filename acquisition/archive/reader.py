@@ -11,7 +11,7 @@ from acquisition.archive.clock import Clock
 from acquisition.archive.documents import read_document
 from acquisition.archive.errors import DamagedError
 from acquisition.archive.lock import is_locked
-from acquisition.archive.records import Ending, Event, Gap, RunHeader, State
+from acquisition.archive.records import UNLOGGED, Ending, Event, Gap, RunHeader, State
 from acquisition.archive.results import ResultSet, result_names
 from acquisition.archive.segments import Segments
 from acquisition.driver import Block
@@ -57,23 +57,32 @@ class Run:
         for table in others:
             with suppress(DamagedError):
                 table.refresh()
-        self.ending = log.ending_of(ending.read()) if ending.crc(ending.seal.rows) == ending.seal.crc else None
+        self.ending = log.ending_of(ending.read()) if ending.is_intact() else None
         self.state = "complete" if self.ending else "live" if locked else "interrupted"
 
     def spans(self) -> list[tuple[int, int]]:
         """The gap-free stretches of samples that were recorded, damaged parts included."""
         return self.segments.spans()
 
+    @property
+    def stop_sample(self) -> int:
+        """Just after the last sample that was recorded."""
+        return self.segments.stop_sample
+
     def gaps(self) -> list[Gap]:
         """The samples that were never recorded: before the first span, between spans, and after the last."""
         logged = {gap.start_sample: gap for gap in log.gaps_of(self._logs[log.GAPS.name].read())}
         edges = [(0, 0), *self.spans()]
         holes = [(start, stop) for (_, start), (stop, _) in pairwise(edges) if start < stop]
-        gaps = [Gap(start, stop, logged[start].cause if start in logged else "unknown") for start, stop in holes]
+        gaps = [Gap(start, stop, logged[start].cause if start in logged else UNLOGGED) for start, stop in holes]
         return gaps + ([logged[edges[-1][1]]] if edges[-1][1] in logged else [])
 
     def events(self) -> list[Event]:
         return log.events_of(self._logs[log.EVENTS.name].read())
+
+    @property
+    def fix_count(self) -> int:
+        return len(self._logs[log.FIXES.name])
 
     def fixes(self, start_row: int = 0, stop_row: int | None = None) -> list[Fix]:
         """Headings and positions in the order in which they came. A long run has millions: take them in parts."""

@@ -11,6 +11,8 @@ from processing.recipe import Recipe
 Reason = Literal["finished", "stopped", "disk full", "failed", "interrupted"]
 State = Literal["live", "interrupted", "complete"]
 
+UNLOGGED = "missing, with no cause in the log"  # the cause given for a hole that the writer did not know of
+
 
 class RunHeader(msgspec.Struct, frozen=True, kw_only=True):
     stream: StreamInfo

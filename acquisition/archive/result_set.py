@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Self
 
 import msgspec
 import numpy as np
@@ -40,6 +41,12 @@ class ResultSet:
         self.tables: Parts[Table] = Parts(*(schema.table(path) for schema in schemas(self.recipe)))
         self.refresh()
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
     def refresh(self) -> None:
         for table in reversed(self.tables):  # `frames` is written last, so the others then hold all that it refers to
             table.refresh()
@@ -65,8 +72,9 @@ class ResultSet:
 
     def rows_between(self, start_sample: int, stop_sample: int) -> slice:
         """The rows of the frames that begin in a range, so that adjoining ranges share none."""
-        edges = (self.tables.frames.count_below("start_sample", sample) for sample in (start_sample, stop_sample))
-        return slice(*(min(edge, len(self)) for edge in edges))
+        frames = self.tables.frames
+        start, stop = (frames.count_below("start_sample", sample) for sample in (start_sample, stop_sample))
+        return slice(start, frames.seal.rows if stop == len(frames) else stop)  # a cut file's lost rows count too
 
     def frames(
         self, start_row: int = 0, stop_row: int | None = None, on_damage: Callable[[int], None] | None = None
@@ -89,6 +97,14 @@ class ResultSet:
             if not all(frames):  # one altered row can misplace the others in its batch
                 frames = [self._checked(range(row, row + 1))[0] for row in batch]
             yield from zip(batch, frames, strict=True)
+
+    def first_damaged_row(self, rows: slice = ALL) -> int | None:
+        wanted = range(self.tables.frames.seal.rows)[rows]
+        # Whole tables are checked much faster than single frames. If they pass, one can only be older than the others.
+        intact = len(wanted) > len(self) // 20 and all(table.is_intact() for table in self.tables)
+        if intact and all(frame for _, frame in self.checked_rows(-1)):
+            return None
+        return next((row for row, frame in self.checked_rows(wanted.start, wanted.stop) if frame is None), None)
 
     def table(self, rows: slice = ALL) -> Rows:
         """Fields: frame, start_sample, stop_sample, utc_ns, noise_power, failed, heading_deg, latitude_deg, ..."""

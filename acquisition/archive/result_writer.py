@@ -79,7 +79,8 @@ class ResultWriter:
         with ExitStack() as undo, reporting_full_disk(path):
             lock = undo.enter_context(take_lock(path))
             results = ResultSet(path)
-            kept = _whole_frames(results)
+            damaged = results.first_damaged_row()
+            kept = len(results) if damaged is None else damaged
             last = results.table(slice(kept - 1, kept))[0] if kept else None
             counts = [0 if last is None else int(last[f"{name}_stop"]) for name in RAGGED]
             counts += [kept] * (len(results.tables) - len(RAGGED))
@@ -134,12 +135,3 @@ def _later_than_others(path: Path) -> int:
         with suppress(DamagedError, InputError):
             return max(time.time_ns(), ResultSet(run / layout.RESULTS / name).created_utc_ns + 1)
     return time.time_ns()
-
-
-def _whole_frames(results: ResultSet) -> int:
-    """How many frames come before the first damaged one."""
-    # Whole tables are checked much faster than single frames. If they pass, one can only be older than the others.
-    intact = all(table.crc(table.seal.rows) == table.seal.crc for table in results.tables)
-    if intact and all(frame for _, frame in results.checked_rows(-1)):
-        return len(results)
-    return next((row for row, frame in results.checked_rows() if frame is None), len(results))

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from acquisition.archive.errors import DamagedError
 from acquisition.archive.head import Seal
-from acquisition.archive.layout import LOG, OPEN_SEGMENT, RAW, segment_path
+from acquisition.archive.layout import LOG, OPEN_SEGMENT, RAW, segment_name, segment_path
 from acquisition.archive.log import SEGMENT_IS_OPEN, SEGMENTS
 from acquisition.archive.records import Gap
 from acquisition.archive.table import raw_bytes, read_page, read_rows, reading
@@ -65,7 +66,7 @@ class Segments:
         self._index = SEGMENTS.table(run / LOG)
         self._index_crc = 0
         self._last_piece: tuple[Segment, Block] | None = None  # frames are shorter than pieces
-        self.finished: list[Segment] = []
+        self.finished = np.empty(0, SEGMENTS.row)
         self.open: Segment | None = None  # not in the index yet
         self.index_damage: DamagedError | None = None
 
@@ -79,28 +80,42 @@ class Segments:
                 self.index_damage = error
         if self.index_damage is not None:
             self._list_files()
-        listed = self.finished[-1].stop if self.finished else 0
-        self.open = segment_of(seal) if seal and seal.rows and seal.tag >= listed else None
+        self.open = segment_of(seal) if seal and seal.rows and seal.tag >= self._listed_stop else None
+
+    def lost_last(self) -> bool:
+        """Whether a segment was being written when the writer died, and is no longer there."""
+        return self._index.seal.tag == SEGMENT_IS_OPEN and seal_of(self._run / OPEN_SEGMENT) is None
+
+    def count_missing(self) -> int:
+        """How many segments have no file. This opens none that has one."""
+        present = {path.name for path in (self._run / RAW).glob("*.h5")}
+        absent = (segment for segment in self if segment_name(segment.start) not in present)
+        return sum(not self.path(segment).exists() for segment in absent)
+
+    def __len__(self) -> int:
+        return len(self.finished) + (self.open is not None)
+
+    def __iter__(self) -> Iterator[Segment]:
+        return self._from(0)
 
     @property
-    def expects_open(self) -> bool:
-        return self._index.seal.tag == SEGMENT_IS_OPEN
-
-    def all(self) -> list[Segment]:
-        return [*self.finished, self.open] if self.open else self.finished
+    def stop_sample(self) -> int:
+        return self.open.stop if self.open else self._listed_stop
 
     def spans(self) -> list[tuple[int, int]]:
-        spans: list[tuple[int, int]] = []
-        for start, stop, _ in self.all():
-            spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, stop))
-        return spans
+        rows = np.append(self.finished, np.array([self.open] if self.open else [], SEGMENTS.row))
+        if not len(rows):
+            return []
+        starts, stops = rows["start_sample"], rows["stop_sample"]
+        breaks = np.flatnonzero(starts[1:] != stops[:-1])
+        return list(zip(starts[np.r_[0, breaks + 1]].tolist(), stops[np.r_[breaks, -1]].tolist(), strict=True))
 
     def read(self, start: int, stop: int) -> Samples:
         samples = np.empty((max(stop - start, 0), self._info.channels), self._info.dtype)
         reached = start
         for piece in self.pieces(start, stop):
             if isinstance(piece, Gap):
-                raise DamagedError(f"Samples {piece.start_sample} to {piece.stop_sample} are damaged: {piece.cause}.")
+                raise DamagedError(f"{piece.cause}.")
             if piece.start_sample != reached:
                 break
             samples[reached - start : piece.stop_sample - start] = piece.samples
@@ -111,9 +126,8 @@ class Segments:
 
     def pieces(self, start: int, stop: int) -> Iterator[Block | Gap]:
         """What was recorded in a range, in order: checked read-only samples, and a Gap for each damaged piece."""
-        first = bisect.bisect_right(self.finished, start, key=lambda segment: segment.stop)
-        last = bisect.bisect_left(self.finished, stop, key=lambda segment: segment.start)
-        for segment in self.finished[first:last] + ([self.open] if self.open else []):
+        first = bisect.bisect_right(self.finished["stop_sample"], start)
+        for segment in takewhile(lambda segment: segment.start < stop, self._from(first)):
             at, end = max(start, segment.start), min(stop, segment.stop)
             while at < end:
                 piece = self._piece(segment, at)
@@ -130,6 +144,14 @@ class Segments:
         if not named.exists() and (seal := seal_of(self._run / OPEN_SEGMENT)) and seal.tag == segment.start:
             return self._run / OPEN_SEGMENT
         return named
+
+    @property
+    def _listed_stop(self) -> int:
+        return int(self.finished["stop_sample"][-1]) if len(self.finished) else 0
+
+    def _from(self, number: int) -> Iterator[Segment]:
+        finished = (Segment(*row.tolist()) for row in self.finished[number:])
+        return chain(finished, [self.open] if self.open else [])
 
     def _piece(self, segment: Segment, sample: int) -> Block | Gap:
         last = self._last_piece
@@ -176,12 +198,12 @@ class Segments:
         crc = zlib.crc32(raw_bytes(rows), self._index_crc)
         if crc != self._index.seal.crc:
             raise DamagedError(f"{self._index.path} is altered or cut short: its checksum does not match")
-        self.finished += [Segment(*row) for row in rows.tolist()]
-        self._index_crc = crc
+        if len(rows):
+            self.finished, self._index_crc = np.append(self.finished, rows), crc
 
     def _list_files(self) -> None:
         """Without the index, the segments speak for themselves. A missing one then looks like a gap."""
-        known = {segment_path(self._run, segment.start) for segment in self.finished}
+        known = {segment_path(self._run, segment.start) for segment in map(Segment._make, self.finished.tolist())}
         seals = ((path, seal_of(path)) for path in (self._run / RAW).glob("*.h5") if path not in known)
         found = [segment_of(seal) for path, seal in seals if seal and path == segment_path(self._run, seal.tag)]
-        self.finished = sorted(self.finished + found)
+        self.finished = np.array(sorted(self.finished.tolist() + found), SEGMENTS.row)

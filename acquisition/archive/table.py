@@ -127,12 +127,15 @@ class Table:
             crc = zlib.crc32(raw_bytes(self.read(slice(at, min(at + batch, rows)))), crc)
         return crc
 
+    def is_intact(self) -> bool:
+        return self.crc(self.seal.rows) == self.seal.crc
+
     def check(self, closed: bool) -> None:
         """Read the whole file, and raise DamagedError if any byte differs. An open one may have unsealed bytes."""
         self.refresh()
         if len(self) < self.seal.rows:
             raise DamagedError(f"{self.path} is cut short")
-        if self.crc(len(self)) != self.seal.crc:
+        if not self.is_intact():
             raise DamagedError(f"{self.path} is altered: its checksum does not match")
         self.check_frame(closed)
 

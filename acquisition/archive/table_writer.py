@@ -37,7 +37,7 @@ class TableWriter:
         self._row = schema.row
         self._lock = threading.Lock()
         self._file = path.open(f"{mode}b", buffering=0)
-        self._unsynced = True
+        self.seal, self._unsynced = seal, True
         try:
             self._commit(seal)
         except BaseException:

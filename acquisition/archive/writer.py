@@ -30,6 +30,7 @@ from processing.types import Samples
 __all__ = ["DiskFull", "RunWriter"]
 
 _SYNC_S = 0.4  # about what a power cut can cost
+_ROOM_S = 0.2
 _TABLES = (*log.LOGS, log.ENDING)
 
 
@@ -60,6 +61,7 @@ class RunWriter:
         self._now_sample = 0  # of the last block, which is later while the device is lost
         self._cause = ""  # of the gap that is opening
         self._next_pair_sample = 0
+        self._room, self._room_known_until = 0, 0.0
         self._closed = threading.Event()
         self._sync_error: OSError | None = None
         threading.Thread(target=self._keep_syncing, name="archive-sync", daemon=True).start()
@@ -157,8 +159,7 @@ class RunWriter:
         stream = self.header.stream
         if block.samples.dtype != stream.dtype or block.samples.shape[1:] != (stream.channels,):
             raise ValueError(f"A block of {block.samples.dtype} {block.samples.shape} does not belong to this stream.")
-        if free_bytes(self.path) < block.samples.nbytes:
-            raise disk_full(self.path, "only the reserve is left")
+        self._take_room(block.samples.nbytes)
         follows_gap = self._log_gap(block.start_sample)
         # A pair is stored before its samples, so that nobody can read a sample and get another time for it.
         if block.utc_ns is not None and (follows_gap or block.start_sample >= self._next_pair_sample):
@@ -172,6 +173,14 @@ class RunWriter:
             self._spans.append((block.start_sample, block.stop_sample))
         self._stop_sample = self._now_sample = block.stop_sample
         self._cause = ""
+
+    def _take_room(self, size: int) -> None:
+        """The disk is asked a few times a second, not for every block."""
+        if size > self._room or time.monotonic() > self._room_known_until:
+            self._room, self._room_known_until = free_bytes(self.path), time.monotonic() + _ROOM_S
+        if size > self._room:
+            raise disk_full(self.path, "only the reserve is left")
+        self._room -= size
 
     def _log_gap(self, until: int) -> bool:
         if until <= self._stop_sample:
