@@ -13,17 +13,10 @@ from processing.results import FLOOR_DB, OVERVIEW_BINS
 from processing.types import Complexes, Floats, Integers
 
 _OVERLAP_CORRELATION = 1 / 6  # of white noise in two Hann windows that overlap by half
-_STEPS_PER_BIN = 4  # a tone is then within 1/8 bin of the centre, and loses under 0.1 dB
+_STEPS_PER_BIN = 8  # a tone's bin is centred in steps, so that a steady tone reuses its transform
 _OVERVIEW_WINDOWS = 8
 _OVERVIEW_ELEMENTS = 3
 _OVERVIEW_TAPER = stft.hann(4 * OVERVIEW_BINS)
-
-
-@dataclass(frozen=True)
-class Snapshots:
-    values: Complexes  # (bins, kept elements, L), scaled so that power is mean square
-    frequencies_hz: Floats  # where each bin's energy is
-    effective: float  # the number of independent snapshots that the L are worth
 
 
 @dataclass(frozen=True)
@@ -35,6 +28,14 @@ class Survey:
 
     def __add__(self, other: "Survey") -> "Survey":
         return Survey(self.energy + other.energy, self.variance + other.variance)
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    values: Complexes  # (bins, kept elements, L), scaled so that power is mean square
+    frequencies_hz: Floats  # where each bin's energy is
+    effective: float  # the number of independent snapshots that the L are worth
+    survey: Survey  # that chose the bins
 
 
 class Snapshotter:
@@ -50,15 +51,15 @@ class Snapshotter:
         self._plain = np.unique(self._searched + np.array([[-1], [0], [1]]))
         self._rows = np.searchsorted(self._plain, self._searched)
 
-    def survey(self, sound: Floats, keep: Sequence[int]) -> Survey:
-        return self._survey(self._transform(sound, keep, self._plain))
-
     def take(self, sound: Floats, keep: Sequence[int], survey: Survey | None = None) -> Snapshots:
         """Snapshots of the elements `keep`. Bins go where `survey` shows the energy; by default, this sound's own."""
         if self._is_band:
-            centres, values, moments = self._band_bins(sound, keep, survey)
+            plain = self._transform(sound, keep, self._plain)
+            survey = survey or self._survey(plain)
+            centres, values, moments = self._band_bins(plain, survey)
         else:
-            centres, values, moments = self._tone_bins(sound, keep, survey or self.survey(sound, keep))
+            survey = survey or self._survey(self._transform(sound, keep, self._plain))
+            centres, values, moments = self._tone_bins(sound, keep, survey)
         frequencies = np.clip(centres + _offsets(values, moments), 1, self._plan.fft_size / 2) * self._plan.resolution_hz
         if self._is_band:
             effective = values.shape[2] / _redundancy(values.shape[2], _OVERLAP_CORRELATION)
@@ -66,7 +67,7 @@ class Snapshotter:
             turn = np.exp(2j * np.pi * centres * (self._plan.fft_size // 2) / self._plan.fft_size)
             effective = values.shape[2] / _redundancy(values.shape[2], _steadiness(values, turn))
         gains = self._gains / (self._calibration.response(frequencies) if self._calibration else 1.0)
-        return Snapshots(values * gains[..., list(keep), None], frequencies, effective)
+        return Snapshots(values * gains[..., list(keep), None], frequencies, effective, survey)
 
     def _transform(self, sound: Floats, keep: Sequence[int], bins: Integers | Floats) -> Complexes:
         return stft.plain_bins(sound, self._plan.fft_size, bins)[:, list(keep)]
@@ -76,12 +77,8 @@ class Snapshotter:
         products = values @ _adjoint(values)
         return Survey(np.einsum("bmm->b", products).real, _energy(products) / values.shape[2])
 
-    def _band_bins(
-        self, sound: Floats, keep: Sequence[int], survey: Survey | None
-    ) -> tuple[Floats, Complexes, Complexes]:
+    def _band_bins(self, plain: Complexes, survey: Survey) -> tuple[Floats, Complexes, Complexes]:
         """One FFT bin stands for each group: its middle, unless another stands out, so that no tone slips between."""
-        plain = self._transform(sound, keep, self._plain)
-        survey = survey or self._survey(plain)
         starts, widths = self._starts[:-1], np.diff(self._starts)
         middle = starts + (widths - 1) // 2
         strongest = np.lexsort((-survey.energy, np.repeat(starts, widths)))[starts]
