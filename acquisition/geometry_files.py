@@ -40,7 +40,7 @@ def _parse_xml(text: str) -> list[list[float]]:
         root = ElementTree.fromstring(undeclared)
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"It cannot be read as XML: {error}.") from None
-    points = []
+    points: list[list[float]] = []
     for element in root.iter():
         if element.tag.rpartition("}")[2].lower() != "pos":
             continue

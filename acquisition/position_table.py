@@ -72,8 +72,8 @@ def parse_table(text: str) -> tuple[list[list[float]], tuple[int, ...] | None]:
 
 def _split(text: str) -> list[_Row]:
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-    if len(lines) > 4 * MAX_ELEMENTS:
-        raise InputError(f"It has {len(lines)} rows; the limit for an array is {MAX_ELEMENTS} elements.")
+    if len(lines) > 4 * MAX_ELEMENTS or any(len(line) > 32 * MAX_ELEMENTS for _, line in lines):
+        raise InputError(f"It has too many rows or columns; the limit for an array is {MAX_ELEMENTS} elements.")
     lines = [(number, line) for number, line in lines if not re.fullmatch(r'"?sep=."?', line.strip("\r "))]
     delimiter = _delimiter([line for _, line in lines])
     rows = []
@@ -112,13 +112,26 @@ def _separate(rows: list[_Row]) -> tuple[list[_Row], list[_Row]]:
     # A title may name a column too; the header is the last such row above the first run of numbers.
     runs = [index for index, row in enumerate(rows[:-1]) if row.numbers and row.numbers == rows[index + 1].numbers]
     below = max((index + 1 for index in headers if not runs or index < runs[-1]), default=0)
-    first = next((index for index in range(below, len(rows)) if rows[index].numbers), None)
-    if first is None:
+    first = next((index for index in range(below, len(rows)) if rows[index].numbers), len(rows))
+    # Under a header, only units and remarks are not elements: a spoilt first value must not pass for a title.
+    while below and below < first and (_is_remark(rows[below]) or _holds_units(rows[below])):
+        below += 1
+    first = below or first
+    body = [row for row in rows[first:] if not _is_remark(row)]
+    if not any(row.numbers for row in body):
         raise InputError(f"It holds no rows of numbers. {_HELP}")
-    body = [row for row in rows[first:] if not row[0].startswith("#") or row.numbers == rows[first].numbers]
-    while not body[-1].numbers and len(body[-1].cells) == 1 and " " in body[-1][0]:
-        body.pop()
     return rows[:first], body
+
+
+def _is_remark(row: _Row) -> bool:
+    """A comment, a total, or a sentence in a row of its own."""
+    if row.numbers:
+        return bool(re.match(r"(?:total|sum|mean|average)\b", row[0]))
+    return bool(re.match(r"# |-{3}|[^\W\d]+:? +[^\W\d]", row[0])) and (len(row.cells) == 1 or row[0][0] in "#-")
+
+
+def _holds_units(row: _Row) -> bool:
+    return any(re.fullmatch(rf"[(\[].*[)\]]|{_UNIT}", cell) for cell in row.cells) and not row.numbers
 
 
 def _words(cell: str) -> set[str]:
@@ -126,13 +139,15 @@ def _words(cell: str) -> set[str]:
 
 
 def _named_columns(row: _Row) -> list[int]:
-    """The columns whose heading names a coordinate, in the order x, y, z."""
+    """The columns whose headings name coordinates, in the order x, y, z."""
     words = [_words(cell) for cell in row.cells]
     found = [[column for column, cell in enumerate(words) if cell & names and len(cell) <= 4] for names in _AXES]
     if not any(found):
         distances = [[column for column, cell in enumerate(words) if cell & names] for names in _DISTANCES]
         found = [columns for columns in distances if columns][:1]
-    return list(dict.fromkeys(column for columns in found for column in columns))
+    named = list(dict.fromkeys(column for columns in found for column in columns))
+    # In any other language, a unit of length marks a position.
+    return named or [column for column, cell in enumerate(row.cells) if re.search(rf"\w ?[(\[]{_UNIT}[)\]]", cell)]
 
 
 def _unnamed_columns(body: list[_Row]) -> list[int]:
@@ -207,4 +222,4 @@ def _channels(body: list[_Row], header: _Row | None, taken: list[int]) -> tuple[
         if not (found := re.fullmatch(r"[a-z '#]*(\d{1,9})(?:[.,]0*)?", row[column])):
             raise InputError(f"Line {row.line}: the channel {row[column]!r} is not a whole number.")
         channels.append(int(found[1]))
-    return None if channels == list(range(1, len(body) + 1)) else tuple(channels)
+    return tuple(channels)

@@ -66,7 +66,10 @@ def read_text(path: Path) -> str:
     text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check that it is the right file.")
-    return re.sub("\r*\n|[\r\x85\u2028\u2029]", "\n", text)
+    text = re.sub("\r{0,2}\n|[\r\x85\u2028\u2029]", "\n", text)
+    if text.lstrip().startswith("```"):  # copied from a web page, with the fence around it
+        text = re.sub(r"(?m)^```\w*$", "", text)
+    return text
 
 
 def encoding_of(data: bytes) -> str:
@@ -97,32 +100,29 @@ def read_toml(path: Path) -> dict[str, Any]:
 def convert(values: dict[str, Any], kind: type[T], path: Path) -> T:
     """The values as a msgspec Struct. A key that is unknown, missing or of the wrong type is named, with the file."""
     try:
-        _refuse_unknown_keys(values, inspect.type_info(kind), "")
+        _refuse_unknown(values, inspect.type_info(kind), "")
         return msgspec.convert(values, kind, strict=False)
     except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"{path}: {_in_plain_words(str(error))}") from None
 
 
-def _refuse_unknown_keys(value: object, kind: inspect.Type, where: str) -> None:
+def _refuse_unknown(value: object, kind: inspect.Type, where: str) -> None:
+    """Look for keys and choices that `kind` does not know, so that the message can offer those that it does."""
     if isinstance(kind, inspect.UnionType):
-        structs = [choice for choice in kind.types if isinstance(choice, inspect.StructType)]
         for choice in kind.types:
-            if len(structs) < 2 or choice not in structs or _has_tag(value, choice):
-                _refuse_unknown_keys(value, choice, where)
+            _refuse_unknown(value, choice, where)
+    elif isinstance(kind, inspect.LiteralType) and isinstance(value, str):
+        if value not in kind.values and not value.isdigit():
+            raise InputError(f"{where.strip()} cannot be {value!r}; choose {' or '.join(map(repr, kind.values))}.")
     elif isinstance(kind, inspect.ListType | inspect.VarTupleType) and isinstance(value, list):
         for number, item in enumerate(value, 1):
-            _refuse_unknown_keys(item, kind.item_type, f"{where} {number}")
+            _refuse_unknown(item, kind.item_type, f"{where} (entry {number})")
     elif isinstance(kind, inspect.StructType) and isinstance(value, dict):
         fields = {field.encode_name: field.type for field in kind.fields}
         for key, item in value.items():
-            if key in fields:
-                _refuse_unknown_keys(item, fields[key], f"{where} {key}")
-            elif key != kind.tag_field:
+            if key not in fields:
                 raise InputError(f"unknown key {key!r}{where and ' in' + where}. {_suggest(key, fields)}")
-
-
-def _has_tag(value: object, kind: inspect.Type) -> bool:
-    return isinstance(kind, inspect.StructType) and isinstance(value, dict) and value.get(kind.tag_field) == kind.tag
+            _refuse_unknown(item, fields[key], f"{where} {key}")
 
 
 def _suggest(key: str, known: Iterable[str]) -> str:

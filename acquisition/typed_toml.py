@@ -25,7 +25,7 @@ _PIECES = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _MEANT_ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8})')
-_PATH = re.compile(r"^(?:[A-Za-z]:|\.\.?|\\|~)\\|\.[A-Za-z]\w{1,4}$")
+_PATH = re.compile(r"^(?:[A-Za-z]:|\.\.?|\\|~)\\|^\S+\.[A-Za-z]\w{1,4}$")
 _MEASURED_LIST = re.compile(r"(?<!\w)(\w+_(?:m|s|hz|deg|db|pa)) *= *\[([-+\d,\s]*)\]")
 _HINTS = (
     (r"=\s*[-+]?\d[\d.]*,\d|\d,0\d|\d,\d+\s*;", "Write decimals with a point, not a comma, and no thousands separator"),
@@ -71,7 +71,7 @@ def _quoted(text: str) -> str:
 def _has_plain_backslashes(text: str) -> bool:
     r"""Whether this is a Windows path. TOML would read the \n and \t of C:\new\take.wav as a newline and a tab."""
     rest = _MEANT_ESCAPE.sub("", text)
-    return "\\" in rest and bool(re.search(r"\\(?![btnfr])", rest) or (_PATH.search(text) and ". " not in text))
+    return "\\" in rest and bool(re.search(r"\\(?![btnfr])", rest) or _PATH.search(text))
 
 
 def _refuse_decimal_commas(code: str) -> None:

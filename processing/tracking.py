@@ -128,7 +128,7 @@ class Tracker:
         # False alarms are even in the sine of the bearing, though some pile up at the ends.
         clutter = (self._clutter + _LEAST_CLUTTER) * np.maximum(np.cos(np.radians(bearings)), 0.5) * math.pi / 360
         odds = np.array([[track.hit_chance / (1 - track.hit_chance)] for track in self._tracks])
-        return np.log(odds * self._filters.densities(bearings, variances) / clutter + 1e-300)
+        return np.asarray(np.log(odds * self._filters.densities(bearings, variances) / clutter + 1e-300))
 
     def _hit(self, track: _Track, gain: float) -> None:
         track.score += gain + math.log(1 - track.hit_chance)

@@ -61,11 +61,12 @@ class Container:
             if (chunk := self._chunk_at(position)) is None:
                 return
             yield chunk
-            position = self.after(chunk.start + chunk.size)
+            position = self.after(chunk.start, chunk.size)
 
-    def after(self, end: int) -> int:
-        """Where the chunk that follows this end starts. Some writers leave out the padding."""
-        padded = end + -end % self.dialect.alignment
+    def after(self, start: int, size: int) -> int:
+        """Where the chunk that follows this body starts. Some writers leave out the padding."""
+        end = start + size
+        padded = end + -size % self.dialect.alignment
         return end if self._chunk_at(end) and self.read(end, 1) != b" " else padded
 
     def sound_bytes(self, start: int, declared: int) -> int:
@@ -74,7 +75,7 @@ class Container:
             return self._size - start
         # A length of 32 bits wraps round at 4 GiB.
         for size in range(declared, self._size - start + 1, 2**32):
-            if self._only_metadata_from(self.after(start + size)):
+            if self._only_metadata_from(self.after(start, size)):
                 return size
         tail = max(start + declared, self._size - _TAIL_BYTES)
         for found in _METADATA.finditer(self.read(tail, _TAIL_BYTES)):

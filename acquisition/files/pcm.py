@@ -56,7 +56,7 @@ def describe_pcm(path: Path, container: Container) -> SoundFile | None:
         damage = unfinished(path, samples, coding.rate_hz)
     else:
         damage = cut_short(path, samples, promised, coding.rate_hz) if samples < promised else ""
-    trailing = container.chunks(container.after(start + size))
+    trailing = container.chunks(container.after(start, size))
     bext = chunks.get(b"bext") or next((chunk for chunk in trailing if chunk.name == b"bext"), None)
     return SoundFile(
         path=path,

@@ -152,7 +152,8 @@ def _east(angle: str, side: str) -> float | None:
 def _place(position: list[str], time: str, day: date | None, is_valid: bool) -> Reading:
     position_deg = None
     if is_valid and all(position):
-        position_deg = _degrees(*position[:2], ("N", "S"), 90), _degrees(*position[2:], ("E", "W"), 180)
+        latitude, north, longitude, east = position
+        position_deg = _degrees(latitude, north, ("N", "S"), 90), _degrees(longitude, east, ("E", "W"), 180)
     return Reading(position_deg=position_deg, day=day, second_of_day=_second_of_day(time), void=not is_valid)
 
 
