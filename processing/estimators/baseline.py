@@ -1,4 +1,7 @@
-"""What the baselines share: their limits, peak picking, and error bars."""
+"""What the baselines share. As published they give only bearings, for one frequency and a known count."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,16 +12,52 @@ from processing.geometry import Array, bearing_grid
 from processing.types import Complexes, Floats, Integers
 
 
+@dataclass(frozen=True)
+class Located:
+    bearings_deg: Floats  # in any order; fewer than were asked for if the spectrum lacks the peaks
+    spectrum: Floats  # on bearing_grid(grid_step_deg)
+    converged: bool = True
+
+
+Locate = Callable[[Observation, Array, int, float | None], Located]  # the last two are the count and the grid step
+
+
 def check(array: Array, options: Options, bins: int) -> None:
-    """As published, these methods take one frequency and a known number of sources."""
     if bins > 1:
         raise InputError(
             f"{options.method} works at a single frequency. Give one --frequency, or use {DEFAULT_METHOD} for a band."
         )
-    if options.sources is None:
-        raise InputError(
-            f"{options.method} needs the source count. Give --sources K (sources=K), or let {DEFAULT_METHOD} count."
-        )
+
+
+def complete(locate: Locate, observation: Observation, array: Array, options: Options) -> Estimate:
+    """A method's own bearings, with the count, noise and error bars that the default method's likelihood gives.
+
+    A baseline falls short of the bound, so the bound alone would flatter it. Its mean square error is that of the
+    likelihood's maximum plus its squared distance from there, which also gives a false peak a wide error bar.
+    """
+    counting = Options(sources=options.sources, false_alarm_rate=options.false_alarm_rate)
+    best = gdp_ogsbl_ml.estimate(observation, array, counting)
+    count, frequency_hz = options.sources or len(best.bearings_deg), float(observation.frequencies_hz[0])
+    located = locate(observation, array, max(count, 1), options.grid_step_deg)  # noise alone has a spectrum too
+    bearings_deg = np.sort(located.bearings_deg)[:count]
+    distances = np.hypot(np.subtract.outer(bearings_deg, best.bearings_deg), best.sigmas_deg)
+    warnings = list(best.warnings)
+    if len(bearings_deg) < count:
+        warnings.append(f"{options.method} found only {len(bearings_deg)} of the {count} sources.")
+    if not located.converged:
+        warnings.append(f"{options.method} did not converge, so its bearings may be poor.")
+    return Estimate(
+        bearings_deg=bearings_deg,
+        sigmas_deg=distances.min(axis=1, initial=90.0),
+        powers=_powers(observation.covariances[0], array.steering(bearings_deg, frequency_hz), best.noise_power),
+        bands_hz=np.full((len(bearings_deg), 2), frequency_hz),
+        noise_power=best.noise_power,
+        grid_deg=bearing_grid(options.grid_step_deg),
+        spectrum=located.spectrum,
+        method=options.method,
+        converged=located.converged,
+        warnings=tuple(warnings),
+    )
 
 
 def peaks(spectrum: Floats, count: int, *, by_cluster: bool = False) -> Integers:
@@ -30,41 +69,6 @@ def peaks(spectrum: Floats, count: int, *, by_cluster: bool = False) -> Integers
         valleys = np.flatnonzero((spectrum[1:-1] <= spectrum[:-2]) & (spectrum[1:-1] < spectrum[2:])) + 1
         weights = np.add.reduceat(spectrum, [0, *valleys])[np.searchsorted(valleys, tops)]
     return np.sort(tops[np.argsort(weights)[-count:]])
-
-
-def report(
-    observation: Observation,
-    array: Array,
-    options: Options,
-    bearings_deg: Floats,
-    spectrum: Floats,
-    converged: bool = True,
-) -> Estimate:
-    """Add powers, noise and error bars, which the published methods lack. The bearings stay as they are.
-
-    A baseline falls short of the bound, so the bound alone would flatter it. Its mean square error is that of the
-    likelihood's maximum plus its squared distance from there, which also gives a false peak a wide error bar.
-    """
-    bearings_deg, frequency_hz = np.sort(bearings_deg), float(observation.frequencies_hz[0])
-    best = gdp_ogsbl_ml.estimate(observation, array, Options(sources=options.sources))
-    distances = np.hypot(np.subtract.outer(bearings_deg, best.bearings_deg), best.sigmas_deg)
-    warnings = list(best.warnings)
-    if len(bearings_deg) < (options.sources or 0):
-        warnings.append(f"{options.method} found only {len(bearings_deg)} of the {options.sources} sources.")
-    if not converged:
-        warnings.append(f"{options.method} did not converge, so its bearings may be poor.")
-    return Estimate(
-        bearings_deg=bearings_deg,
-        sigmas_deg=distances.min(axis=1, initial=90.0),
-        powers=_powers(observation.covariances[0], array.steering(bearings_deg, frequency_hz), best.noise_power),
-        bands_hz=np.full((len(bearings_deg), 2), frequency_hz),
-        noise_power=best.noise_power,
-        grid_deg=bearing_grid(options.grid_step_deg),
-        spectrum=spectrum,
-        method=options.method,
-        converged=converged,
-        warnings=tuple(warnings),
-    )
 
 
 def _powers(covariance: Complexes, steering: Complexes, noise_power: float) -> Floats:

@@ -1,7 +1,7 @@
-"""The sparse Bayesian posterior for any dictionary, from the covariance alone.
+"""The sparse Bayesian posterior from the covariance alone, for a dictionary that need not hold steering vectors.
 
-With dictionary Phi, variances delta and C = Phi diag(delta) Phi^H + noise I, everything that the baselines need follows
-from C^-1 and G = C^-1 R C^-1 - C^-1. For one snapshot's share of the data:
+With dictionary Phi, variances delta and C = Phi diag(delta) Phi^H + noise I, all that OGSBL and root-SBL need follows
+from G = C^-1 R C^-1 - C^-1. For one snapshot's share of the data:
 
     mu mu^H + Sigma = Lambda + Lambda Phi^H G Phi Lambda
     E{(y - Phi x) conj(x_n)} = noise delta_n G phi_n
@@ -13,12 +13,11 @@ import numpy as np
 
 from processing.estimators.interface import Observation
 from processing.estimators.narrowband.algebra import kernel, part
+from processing.estimators.narrowband.gdp import TOLERANCE
 from processing.estimators.narrowband.problem import POWER, pose
 from processing.geometry import Array, bearing_grid
 from processing.types import Complexes, Floats, Integers
 
-MAX_ITERATIONS = 1000  # the paper's settings for all methods
-_TOLERANCE = 1e-3
 _LEAST_NOISE = 1e-6 * POWER
 _RHO = 0.01
 
@@ -37,27 +36,24 @@ class Model:
     noise: float
 
     @classmethod
-    def start(
-        cls, observation: Observation, array: Array, grid_step_deg: float | None, power: float = POWER
-    ) -> "Model":
-        """Begin from the beamformer's spectrum. The priors are not scale-free, so R is scaled to this mean `power`."""
+    def start(cls, observation: Observation, array: Array, grid_step_deg: float | None) -> "Model":
+        """Begin from the beamformer's spectrum, and a hundredth of the power as noise."""
         problem, grid = pose(observation, array), np.radians(bearing_grid(grid_step_deg))
-        covariance = problem.matrix * (power / POWER)
         atoms = np.ascontiguousarray(problem.steering(np.sin(grid)).T)
-        beam = ((atoms.conj() @ covariance) * atoms).sum(axis=1).real
+        beam = ((atoms.conj() @ problem.matrix) * atoms).sum(axis=1).real
         return cls(
-            covariance=covariance,
+            covariance=problem.matrix,
             snapshots=problem.snapshots,
-            scale=problem.scale * POWER / power,
+            scale=problem.scale,
             phases=problem.phases,
             grid=grid,
             atoms=atoms,
-            delta=beam * (power / beam.sum()),
-            noise=power / 100,
+            delta=beam * (POWER / beam.sum()),
+            noise=POWER / 100,
         )
 
-    def posterior(self) -> tuple[Complexes, Floats, Floats]:
-        """G, and for each point u = phi^H C^-1 phi and g = phi^H G phi."""
+    def posterior(self) -> tuple[Complexes, Floats]:
+        """G, and for each point g = phi^H G phi."""
         return _posterior(self.atoms, self.delta, self.noise, self.covariance)
 
     def laplace_delta(self, g: Floats) -> Floats:
@@ -71,16 +67,14 @@ class Model:
     def advance(self, delta: Floats, misfit: Complexes) -> bool:
         """Take the new variances and the EM update of the noise. True once the variances have settled."""
         change = delta - self.delta
-        settled = bool(change @ change < _TOLERANCE**2 * (self.delta @ self.delta))
+        settled = bool(change @ change < TOLERANCE**2 * (self.delta @ self.delta))
         self.delta = delta
         self.noise = max(self.noise + self.noise**2 * misfit.trace().real / len(misfit), _LEAST_NOISE)
         return settled
 
 
 @kernel
-def _posterior(
-    atoms: Complexes, delta: Floats, noise: float, covariance: Complexes
-) -> tuple[Complexes, Floats, Floats]:
+def _posterior(atoms: Complexes, delta: Floats, noise: float, covariance: Complexes) -> tuple[Complexes, Floats]:
     points, elements = atoms.shape
     weighted = np.empty_like(atoms)
     for n in range(points):
@@ -91,7 +85,7 @@ def _posterior(
         model[m, m] += noise
     inverse = np.ascontiguousarray(np.linalg.inv(model))
     misfit = inverse @ covariance @ inverse - inverse
-    return misfit, _quadratic_forms(atoms, inverse), _quadratic_forms(atoms, misfit)
+    return misfit, _quadratic_forms(atoms, misfit)
 
 
 @part

@@ -1,57 +1,52 @@
-"""CGDP-SBL1 (Wang, Yu, Li, Ji and Chen, 2021): the double Pareto prior on a fixed grid, then a scan round each peak."""
+"""CGDP-SBL1 (Wang, Yu, Li, Ji and Chen, 2021): the double Pareto prior on a fixed grid, then a scan at each peak."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from processing.estimators.baseline import check, peaks, report
-from processing.estimators.baseline_posterior import MAX_ITERATIONS, Model
+from processing.estimators import baseline, gdp_ogsbl
 from processing.estimators.interface import Estimate, Observation, Options
-from processing.geometry import Array
-from processing.types import Floats
+from processing.estimators.narrowband import gdp
+from processing.estimators.narrowband.problem import Problem, pose
+from processing.geometry import Array, bearing_grid
 
-__all__ = ["check", "estimate"]
-
-_SIGMA = 0.1
-_POWER = 10.0  # at 100, with no grid refinement, it fails far more often at low SNR
+_QUIETER = 10.0  # than GDP-OGSBL's standard power. At that power it does worse than its authors' code at low SNR.
 _SCAN_STEP = np.radians(0.05)
 
 
+def check(array: Array, options: Options, bins: int) -> None:
+    baseline.check(array, options, bins)
+    gdp_ogsbl.check(array, options, bins)
+
+
 def estimate(observation: Observation, array: Array, options: Options) -> Estimate:
-    model = Model.start(observation, array, options.grid_step_deg, _POWER)
-    for _ in range(MAX_ITERATIONS):
-        misfit, u, g = model.posterior()
-        if converged := model.advance(_pareto_delta(model.delta, u, u + g, model.snapshots), misfit):
-            break
-    bearings = [_scan(model, peak) for peak in peaks(model.delta, options.sources or 1, by_cluster=True)]
-    return report(observation, array, options, np.degrees(bearings), model.scale * model.delta, converged)
+    return baseline.complete(_locate, observation, array, options)
 
 
-def _eta(delta: Floats) -> Floats:
-    return 2 * (_SIGMA + 2) / (_SIGMA + np.sqrt(_SIGMA**2 + 2 * (_SIGMA + 2) * delta))
+def _locate(observation: Observation, array: Array, count: int, grid_step_deg: float | None) -> baseline.Located:
+    loud = pose(observation, array)
+    problem = replace(
+        loud, matrix=loud.matrix / _QUIETER, covariance=loud.covariance / _QUIETER, scale=loud.scale * _QUIETER
+    )
+    grid = np.radians(bearing_grid(grid_step_deg))
+    posterior = gdp.learn(problem, grid, grid[1] - grid[0], 0)  # no grid point moves
+    bearings = [_scan(problem, posterior, peak) for peak in baseline.peaks(posterior.delta, count, by_cluster=True)]
+    return baseline.Located(np.degrees(bearings), problem.scale * posterior.delta, posterior.converged)
 
 
-def _pareto_delta(delta: Floats, u: Floats, v: Floats, snapshots: float) -> Floats:
-    """The fixed-point update, in whichever of its two forms adds numbers of one sign."""
-    eta_squared = _eta(delta) ** 2
-    half = 0.5 - snapshots * delta * u
-    energy = snapshots * delta**2 * np.abs(v)
-    total = np.sqrt(half**2 + energy * eta_squared) + np.abs(half)
-    return np.where(half > 0, 2 * total / eta_squared, 2 * energy / total)
-
-
-def _scan(model: Model, peak: int) -> float:
+def _scan(problem: Problem, posterior: gdp.Posterior, peak: int) -> float:
     """The likeliest bearing between a peak and its stronger neighbour, with both taken out of the model."""
-    neighbour = max((n for n in (peak - 1, peak + 1) if 0 <= n < len(model.grid)), key=lambda n: model.delta[n])
-    others = model.delta.copy()
+    grid, others = posterior.angles, posterior.delta.copy()
+    neighbour = max((n for n in (peak - 1, peak + 1) if 0 <= n < len(grid)), key=lambda n: others[n])
     others[[peak, neighbour]] = 0
-    inverse = np.linalg.inv((model.atoms.T * others) @ model.atoms.conj() + model.noise * np.eye(len(model.phases)))
-    start, stop = model.grid[peak], model.grid[neighbour]
-    bearings = np.linspace(start, stop, round(abs(stop - start) / _SCAN_STEP) + 1)
-    steering = np.exp(1j * np.outer(model.phases, np.sin(bearings)))
-    weights = inverse @ steering
+    atoms = problem.steering(np.sin(grid))
+    model = (atoms * others) @ atoms.conj().T + posterior.noise * np.eye(len(atoms))
+    bearings = np.linspace(grid[peak], grid[neighbour], round((grid[1] - grid[0]) / _SCAN_STEP) + 1)
+    steering = problem.steering(np.sin(bearings))
+    weights = np.linalg.solve(model, steering)
     u = (steering.conj() * weights).sum(axis=0).real
-    v = (weights.conj() * (model.covariance @ weights)).sum(axis=0).real
-    # With t = 1 + power u, the objective is -ln t + (v / u)(1 - 1 / t) - cost (t - 1), for each snapshot.
-    cost = _eta(model.delta[peak]) ** 2 / (4 * model.snapshots * u)
-    ratio = np.maximum(v / u, 0)
+    ratio = np.abs((weights.conj() * (problem.matrix @ weights)).sum(axis=0) / u)
+    # With t = 1 + power u, the objective for each snapshot is -ln t + ratio (1 - 1 / t) - cost (t - 1).
+    cost = posterior.eta[peak] ** 2 / (4 * problem.snapshots * u)
     t = np.maximum(2 * ratio / (1 + np.sqrt(1 + 4 * cost * ratio)), 1)
     return float(bearings[np.argmax(-np.log(t) + ratio * (1 - 1 / t) - cost * (t - 1))])

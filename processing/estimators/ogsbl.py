@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from processing.estimators.baseline import check, peaks, report
-from processing.estimators.baseline_posterior import MAX_ITERATIONS, Model
+from processing.estimators.baseline import Located, check, complete, peaks
+from processing.estimators.baseline_posterior import Model
 from processing.estimators.interface import Estimate, Observation, Options
 from processing.estimators.narrowband.algebra import kernel
+from processing.estimators.narrowband.gdp import MAX_ITERATIONS
 from processing.geometry import Array
 from processing.types import Complexes, Floats, Integers
 
@@ -15,20 +16,23 @@ _SWEEPS = 4
 
 
 def estimate(observation: Observation, array: Array, options: Options) -> Estimate:
-    count = options.sources or 1
-    model = Model.start(observation, array, options.grid_step_deg)
+    return complete(_locate, observation, array, options)
+
+
+def _locate(observation: Observation, array: Array, count: int, grid_step_deg: float | None) -> Located:
+    model = Model.start(observation, array, grid_step_deg)
     steering = model.atoms.copy()
     slopes = 1j * np.outer(np.cos(model.grid), model.phases) * steering
     beta, reach = np.zeros_like(model.grid), (model.grid[1] - model.grid[0]) / 2
     for _ in range(MAX_ITERATIONS):
-        misfit, _, g = model.posterior()
+        misfit, g = model.posterior()
         delta = model.laplace_delta(g)
         _offset(beta, model.atoms, steering, slopes, model.strongest(count), model.delta, model.noise, misfit, reach)
         if converged := model.advance(delta, misfit):
             break
     found = peaks(model.delta, count, by_cluster=True)
     bearings_deg = np.degrees(model.grid + beta)[found]
-    return report(observation, array, options, bearings_deg, model.scale * model.delta, converged)
+    return Located(bearings_deg, model.scale * model.delta, converged)
 
 
 @kernel

@@ -5,10 +5,11 @@ import math
 
 import numpy as np
 
-from processing.estimators.baseline import check, peaks, report
-from processing.estimators.baseline_posterior import MAX_ITERATIONS, Model
+from processing.estimators.baseline import Located, check, complete, peaks
+from processing.estimators.baseline_posterior import Model
 from processing.estimators.interface import Estimate, Observation, Options
 from processing.estimators.narrowband.algebra import kernel, part
+from processing.estimators.narrowband.gdp import MAX_ITERATIONS
 from processing.geometry import Array
 from processing.types import Complexes, Floats, Integers
 
@@ -18,17 +19,20 @@ _NEWTON_STEPS = 3
 
 
 def estimate(observation: Observation, array: Array, options: Options) -> Estimate:
-    count = options.sources or 1
-    model = Model.start(observation, array, options.grid_step_deg)
+    return complete(_locate, observation, array, options)
+
+
+def _locate(observation: Observation, array: Array, count: int, grid_step_deg: float | None) -> Located:
+    model = Model.start(observation, array, grid_step_deg)
     home = model.grid.copy()
     for _ in range(MAX_ITERATIONS):
-        misfit, _, g = model.posterior()
+        misfit, g = model.posterior()
         delta = model.laplace_delta(g)
         _move(model.grid, model.atoms, home, model.phases, model.strongest(count), model.delta, g, model.noise, misfit)
         if converged := model.advance(delta, misfit):
             break
     found = peaks(model.delta, count, by_cluster=True)
-    return report(observation, array, options, np.degrees(model.grid[found]), model.scale * model.delta, converged)
+    return Located(np.degrees(model.grid[found]), model.scale * model.delta, converged)
 
 
 @kernel

@@ -20,13 +20,22 @@ _FILLING_ROUNDS = 100
 
 def check(array: Array, options: Options, bins: int) -> None:
     baseline.check(array, options, bins)
-    _size(_lattice(array)[1], options.sources or 1)
+    count = options.sources or 1
+    if (size := _size(_lattice(array)[1], count)) <= count:
+        raise InputError(
+            f"ss-music can find at most {size - 1} sources with this array, whose coarray has too many holes. "
+            f"Ask for fewer, or use {DEFAULT_METHOD}."
+        )
 
 
 def estimate(observation: Observation, array: Array, options: Options) -> Estimate:
-    count = options.sources or 1
+    return baseline.complete(_locate, observation, array, options)
+
+
+def _locate(observation: Observation, array: Array, count: int, grid_step_deg: float | None) -> baseline.Located:
     spacing_m, lags = _lattice(array)
     size = _size(lags, count)
+    count = min(count, size - 1)
     mean_power = observation.covariances[0].diagonal().real.mean()
     toeplitz = _toeplitz(observation.covariances[0] / mean_power, lags, size, count)
     values, vectors = np.linalg.eigh(toeplitz)
@@ -38,11 +47,11 @@ def estimate(observation: Observation, array: Array, options: Options) -> Estima
     sines = _root_angles(projector) / radians_per_sine
     bearings_deg = np.degrees(np.arcsin(np.clip(sines[np.abs(sines) < 1.02][:count], -1, 1)))
 
-    grid_sines = np.sin(np.radians(bearing_grid(options.grid_step_deg)))
+    grid_sines = np.sin(np.radians(bearing_grid(grid_step_deg)))
     steering = np.exp(1j * radians_per_sine * np.outer(np.arange(size), grid_sines))
     null = (np.abs(noise_space.conj().T @ steering) ** 2).sum(axis=0) + 1e-12
     # The pseudo-spectrum has no unit of its own, so its peak is put at the mean power of a source.
-    return baseline.report(observation, array, options, bearings_deg, mean_power / count * null.min() / null)
+    return baseline.Located(bearings_deg, mean_power / count * null.min() / null)
 
 
 def _lattice(array: Array) -> tuple[float, Integers]:
@@ -63,13 +72,8 @@ def _size(lags: Integers, count: int) -> int:
     """The virtual array ends at the first missing lag, unless that leaves it too short, as a failed element may."""
     known = np.isin(np.arange(_MAX_LAG + 1), lags)
     shares = np.cumsum(known) / np.arange(1, len(known) + 1)
-    for least in (1.0, _KNOWN_SHARE):
-        if (size := int(np.flatnonzero(known & (shares >= least))[-1]) + 1) > count:
-            return size
-    raise InputError(
-        f"ss-music can find at most {size - 1} sources with this array, whose coarray has too many holes. "
-        f"Ask for fewer, or use {DEFAULT_METHOD}."
-    )
+    unbroken, filled = (int(np.flatnonzero(known & (shares >= least))[-1]) + 1 for least in (1.0, _KNOWN_SHARE))
+    return unbroken if unbroken > count else filled
 
 
 def _toeplitz(covariance: Complexes, lags: Integers, size: int, count: int) -> Complexes:

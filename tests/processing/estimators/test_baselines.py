@@ -26,7 +26,7 @@ def exact(array, bearings_deg, powers=1.0, noise=1.0, gain=1.0):
 def test_the_posterior_matches_the_equations_on_snapshots():
     (observation,) = PAPER.observations(1)
     model = Model.start(observation, PAPER_ARRAY, 6.0)
-    misfit, _, g = model.posterior()
+    misfit, g = model.posterior()
     phi, y = model.atoms.T, np.linalg.cholesky(model.covariance)  # any Y with Y Y^H = R will do
     sigma = np.linalg.inv(phi.conj().T @ phi / model.noise + np.diag(1 / model.delta))
     mu = sigma @ phi.conj().T @ y / model.noise
@@ -106,8 +106,16 @@ def test_ss_music_is_exact_on_its_lattice_and_refuses_other_arrays():
 
 
 @pytest.mark.parametrize("method", BASELINES)
-def test_a_band_or_an_unknown_count_is_refused_with_the_remedy(method):
-    with pytest.raises(InputError, match="--sources"):
-        check_method(PAPER_ARRAY, Options(method=method), bins=1)
+def test_the_count_may_be_left_out(method):
+    options = Options(method=method)
+    assert solve(exact(PAPER_ARRAY, [-20.0, 35.0]), PAPER_ARRAY, options).bearings_deg == pytest.approx(
+        [-20, 35], abs=0.6
+    )
+    noise = solve(exact(PAPER_ARRAY, [0.0], powers=0.0), PAPER_ARRAY, options)
+    assert noise.bearings_deg.shape == noise.sigmas_deg.shape == noise.powers.shape == (0,)
+
+
+@pytest.mark.parametrize("method", BASELINES)
+def test_a_band_is_refused_with_the_remedy(method):
     with pytest.raises(InputError, match="single frequency"):
         check_method(PAPER_ARRAY, Options(method=method, sources=2), bins=8)
