@@ -55,7 +55,7 @@ def record_driver(
         navigation = open_navigation(settings.heading_deg, settings.nmea)
         if navigation is not None:
             stack.callback(navigation.close)
-        publish = stack.enter_context(open_feed(settings.feed, settings.keys_path, header.stream.rate_hz))
+        publish = stack.enter_context(open_feed(settings.feed, settings.keys_path, header))
         # The pipeline first logs when it is stepped, by which time the recording exists.
         pipeline = stack.enter_context(open_pipeline(publisher, staffing, lambda text: recording.watch.warn(text)))
         recording = _Recording(Path(str(settings.out)), header, driver, navigation, stop, observer)

@@ -54,7 +54,12 @@ class _Messages(Observer):
 class _Log(_Messages):
     def __init__(self) -> None:
         super().__init__()
-        self._due = time.monotonic() + 1
+        self._due = time.monotonic() + _LOG_EVERY_S
+
+    def result(self, result: FrameResult) -> None:
+        if self.latest is None:
+            self._due = 0.0
+        super().result(result)
 
     def status(self, status: Status) -> None:
         self.explain_wait(not status.workers and not status.frames)

@@ -39,6 +39,7 @@ def stop_when_caught_up(recording, more_than=0, number=signal.SIGINT):
 def test_a_signal_ends_the_run_in_good_order(scene, number):
     with recorder(scene, "--workers", 1) as recording:
         recording.until(lambda status: status.frames, "a result")
+        wait_until(lambda: "bearings" in recording.log, "a log line")
         children = recording.children()
         stop_when_caught_up(recording, number=number)
     assert children
