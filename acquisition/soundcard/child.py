@@ -1,9 +1,11 @@
-"""The process that holds PortAudio. It does one job and is then killed: closing a stream can hang, so it never does."""
+"""The process that holds PortAudio. It does one job. Closing a stream can hang, so its parent kills it if it lingers."""
 
+import atexit
 import ctypes
 import gc
 import os
 import queue
+import signal
 import sys
 import threading
 import time
@@ -178,11 +180,14 @@ def _stream(audio: ModuleType, request: Request, parent: IO[bytes]) -> None:
             raise InputError(f"{what} Give --rate one of: {', '.join(map(str, rates))}.") from None
         raise CoprimeError(f"{what} Close other programs that use it, and check its cable.") from None
     send(parent, Opened(device, has_twin(devices, device), rate_hz, stream.latency))
+    atexit.register(stream.close)
     job.serve(parent)
 
 
 def main() -> None:
     end_with_parent()
+    # Leave in good order when asked: a JACK client that just vanishes holds up the server's other clients.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     gc.disable()  # nothing here makes cycles, and a collection would hold up the callback
     parent = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # sound libraries print to standard output too
@@ -196,8 +201,6 @@ def main() -> None:
     except Exception as error:
         text = str(error) if isinstance(error, CoprimeError) else f"The sound system failed: {error!r}"
         send(parent, Failure(text, bad_input=isinstance(error, InputError)))
-    finally:
-        os._exit(0)  # past sounddevice's exit handler, which hangs when a JACK server has gone
 
 
 if __name__ == "__main__":

@@ -124,7 +124,7 @@ class SoundCard:
         lost_at_s = time.monotonic()
         note = f'Lost "{self._request.name}": {cause}. The run goes on, and the device is reopened when it returns.'
         while not self._closed:
-            self._link.close()
+            self._link.close(grace_s=0)
             self._link = Link(self._request)
             # Each attempt costs a process, so a long absence is polled less often.
             pause_s = 0.3 if time.monotonic() - lost_at_s < 30 else 2.0

@@ -51,8 +51,11 @@ class Link:
             raise (InputError if message.bad_input else CoprimeError)(message.text)
         raise CoprimeError("The sound system does not answer. Replug the device, or restart its sound server.")
 
-    def close(self) -> None:
+    def close(self, grace_s: float = 0.5) -> None:
         self._closed = True
+        self._process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(grace_s)
         self._process.kill()
         with suppress(subprocess.TimeoutExpired):  # a process inside a hung kernel driver cannot even be killed
             self._process.wait(1.0)

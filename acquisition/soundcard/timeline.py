@@ -46,7 +46,6 @@ class Timeline:
         self._delivered = 0
         self._shift = 0
         self._floor_s = float("inf")
-        self._floor_at_s = 0.0
         self._waiting: list[_Waiting] = []
         self._judge_at_s = 0.0
         self._interrupted = ""
@@ -79,13 +78,17 @@ class Timeline:
     def _offset_s(self, item: _Waiting) -> float:
         return item.packet.arrival_s - (item.stop + self._shift) / self._rate_hz
 
+    def _drifted_s(self, item: _Waiting) -> float:
+        """The highest that the floor can have drifted by the end of this packet."""
+        return self._floor_s + _MAX_DRIFT * (item.stop + self._shift - self.position) / self._rate_hz
+
     def _take(self, item: _Waiting) -> list[Placed]:
         self._waiting.append(item)
         offset_s = self._offset_s(item)
-        drifted_s = self._floor_s + _MAX_DRIFT * (item.packet.arrival_s - self._floor_at_s)
-        if offset_s > drifted_s + _ON_TIME_S or any(waiting.broken for waiting in self._waiting):
+        # No drift is allowed for while packets wait, or the wait itself would explain a small loss away.
+        if offset_s > self._drifted_s(self._waiting[0]) + _ON_TIME_S or any(one.broken for one in self._waiting):
             return []
-        self._floor_s, self._floor_at_s = min(offset_s, drifted_s), item.packet.arrival_s
+        self._floor_s = min(offset_s, self._drifted_s(item))
         ready, self._waiting = self._waiting, []
         return [self._place(waiting) for waiting in ready]
 
@@ -102,10 +105,13 @@ class Timeline:
         arrivals = [item.packet.arrival_s for item in self._waiting]
         first = next(index for index, offset in enumerate(offsets) if offset <= lowest + _ON_TIME_S)
         at_floor = [arrival for arrival, offset in zip(arrivals, offsets, strict=True) if offset <= lowest + 0.002]
-        steady = at_floor[-1] - at_floor[0] >= _CLEAR_WAIT_S / 2
+        steady = len(at_floor) > 2 and at_floor[-1] - at_floor[0] >= _CLEAR_WAIT_S / 2
         clear = lowest - self._floor_s >= _CLEAR_STEP_S or any(item.broken for item in self._waiting)
         wait_s = _CLEAR_WAIT_S if steady and clear else _DOUBTFUL_WAIT_S
-        return first if arrivals[-1] - arrivals[first] >= wait_s or arrivals[-1] - arrivals[0] >= _MAX_WAIT_S else None
+        heard_s = (self._waiting[-1].stop - self._waiting[first].stop) / self._rate_hz
+        quarter = max(len(offsets) // 4, 1)
+        gaining = min(offsets[-quarter:]) < min(offsets[-2 * quarter : -quarter], default=0) - _ON_TIME_S
+        return first if (heard_s >= wait_s and not gaining) or arrivals[-1] - arrivals[0] >= _MAX_WAIT_S else None
 
     def _open_gap(self, resume: int) -> list[Placed]:
         """The late packets join the gap: the break may lie anywhere among them, so they have no known time."""
@@ -123,6 +129,6 @@ class Timeline:
         lost = round((floor_s - self._floor_s) * self._rate_hz)
         lost = max(lost, 0, self.position + 1 - first.start - self._shift)  # a flagged break is a gap however short
         self._shift += lost
-        self._floor_s, self._floor_at_s = floor_s - lost / self._rate_hz, first.packet.arrival_s
+        self._floor_s = floor_s - lost / self._rate_hz
         self._waiting = []
         return [self._place(first), *(placed for item in waiting[resume + 1 :] for placed in self._take(item))]

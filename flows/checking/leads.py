@@ -72,9 +72,9 @@ class Leads:
         """Pairs that share even their noise, as behind a split lead, where the samples are not quite the same."""
         count = len(self._channels)
         pairs = [(first, second) for first in range(count) for second in range(first + 1, count)]
-        alike = [np.median(np.abs(self._coherence(first, second)) ** 2) for first, second in pairs]
-        if pairs and np.median(alike) < 0.9:
-            for first, second in (pair for pair, value in zip(pairs, alike, strict=True) if value > 0.998):
+        unshared = [1 - np.median(np.abs(self._coherence(first, second)) ** 2) for first, second in pairs]
+        if pairs and (usual := np.median(unshared)) > 1e-6:
+            for first, second in (pair for pair, share in zip(pairs, unshared, strict=True) if share < usual / 300):
                 yield f"Channels {self._channels[first]} and {self._channels[second]} are duplicates of one signal."
 
     def strangers(self) -> Iterator[str]:

@@ -86,7 +86,7 @@ def jack_card(rate_hz=48000, *, lossless=True):
     _require("jackd", "jack_lsp")
     with _private_folder() as folder, _jack_name() as name:
         command = [
-            *("jackd", "-n", name, "--no-realtime", *(("--sync", "--timeout", "2000") if lossless else ())),
+            *("jackd", "-n", name, "--no-realtime", *(("--sync", "--timeout", "300") if lossless else ())),
             *("-L", str(CHANNELS), "-d", "dummy", "-r", str(rate_hz), "-p", "4096", "-C", "0", "-P", "0"),
         ]
         card = VirtualCard("loopback", "JACK", rate_hz, command, ["jack_lsp"], folder)
