@@ -111,7 +111,9 @@ def _about(states: States, bearing: Floats, rate: Floats) -> Floats:
 
 def _from_moments(moments: Floats, bearing: Floats, rate: Floats) -> States:
     offset, drift = moments[:2]
-    return States(bearing + offset, rate + drift, moments[2] - offset**2, moments[3] - offset * drift, moments[4] - drift**2)
+    return States(
+        bearing + offset, rate + drift, moments[2] - offset**2, moments[3] - offset * drift, moments[4] - drift**2
+    )
 
 
 def _combine(states: States, weights: Floats) -> States:

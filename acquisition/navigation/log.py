@@ -82,7 +82,7 @@ class NmeaLog:
     def _start(self, first_utc_ns: int) -> "_Clock":
         """Skip by bisection to shortly before the recording, and set the clock from the first date there."""
         low, high = 0, self._size
-        while high - low > _SURVEY_BYTES:
+        while self._size > _SURVEY_BYTES and high - low > 2 * _READ_BYTES:
             middle = (low + high) // 8 * 4
             dated = self._first_date(middle, _READ_BYTES)
             low, high = (middle, high) if dated and dated[0] < first_utc_ns - _LEAD_NS else (low, middle)
