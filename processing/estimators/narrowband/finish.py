@@ -1,0 +1,85 @@
+"""From GDP-OGSBL's clusters to the model that the data supports."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.estimators.narrowband import gdp, search
+from processing.estimators.narrowband.likelihood import Fit, maximise
+from processing.estimators.narrowband.misfit import credible, dispersion, misfits
+from processing.estimators.narrowband.problem import MAX_LAG_TABLE, NOISE_FLOOR, Problem
+from processing.estimators.narrowband.thresholds import Threshold, most_sources, source_threshold
+
+_POINTS_PER_BEAM = 2.5
+_QUICK_ITERATIONS = 8
+_PATIENT_ITERATIONS = 200
+_FINAL_TOLERANCE = 1e-5
+_FEWEST_SNAPSHOTS_FOR_UNEVEN_NOISE = 8
+
+
+@dataclass(frozen=True)
+class Finish:
+    fit: Fit  # may hold more sources than a given count, or fewer
+    backed: Fit  # the sources that the data vouches for
+
+
+def finish(problem: Problem, count: int | None, rate: float, step_deg: float | None = None) -> Finish:
+    threshold, most = source_threshold(problem, rate), most_sources(problem)
+    # Where the covariance has few dimensions the likelihood has many maxima, and a better start is worth its time.
+    patient = problem.snapshots < len(problem.phases)
+    fit = _start(problem, count or most, step_deg, patient)
+    fit = search.with_count(problem, fit, count) if count else search.with_threshold(problem, fit, threshold, most)
+    if count and not misfits(problem, fit):
+        fit = _polish(problem, fit)
+        return Finish(fit, search.supported(problem, fit, threshold))
+
+    if misfits(problem, fit):
+        starts = (fit, _start(problem, most, step_deg, patient=True))
+        fits = (search.with_threshold(problem, start, threshold, max(most, count or 0)) for start in starts)
+        fit = max(fits, key=lambda fit: search.merit(fit, threshold))
+    fit = _in_uneven_noise(problem, _in_diffuse_noise(problem, fit, threshold, most), threshold, most)
+    if misfits(problem, fit):
+        fit = credible(problem, fit, threshold)
+    backed = _polish(problem, fit)
+    if count and backed.sources < count:
+        return Finish(_polish(problem, search.with_count(problem, backed, count)), backed)
+    return Finish(backed, backed)
+
+
+def _start(problem: Problem, most: int, step_deg: float | None, patient: bool) -> Fit:
+    """Run GDP-OGSBL, and climb the likelihood from its heaviest clusters."""
+    if step_deg:
+        grid = problem.angle_grid(max(step_deg, 180 * problem.line.lags / MAX_LAG_TABLE))
+    else:
+        points = math.ceil(_POINTS_PER_BEAM * (2 if patient else 1) * problem.span / problem.beamwidth - 1e-6)
+        grid = np.arcsin(problem.sine_grid(min(max(points, 16), MAX_LAG_TABLE // problem.line.lags)))
+    iterations = _PATIENT_ITERATIONS if patient else _QUICK_ITERATIONS
+    posterior = gdp.learn(problem, grid, grid[1] - grid[0], min(most, len(problem.phases)), iterations)
+    peaks, weights = gdp.heaviest(problem, posterior, most)
+    return maximise(problem, np.sin(posterior.angles[peaks]), weights, np.array([max(posterior.noise, NOISE_FLOOR)]))
+
+
+def _polish(problem: Problem, fit: Fit) -> Fit:
+    polished = maximise(problem, fit.sines, fit.powers, fit.noises, _FINAL_TOLERANCE)
+    return polished._replace(converged=polished.converged or fit.converged)
+
+
+def _in_diffuse_noise(problem: Problem, fit: Fit, threshold: Threshold, most: int) -> Fit:
+    """Ambient noise and reverberation are correlated between close elements, and would pass for many sources."""
+    if not fit.sources or len(problem.phases) < 3 or (problem.diffuse**2).sum() < len(problem.phases) + 1e-3:
+        return fit
+    other = maximise(problem, fit.sines, fit.powers, np.array([fit.noises[0], fit.noises[0] / 10]))
+    other = search.supported(problem, other, threshold)
+    if search.merit(other, threshold) < search.merit(fit, threshold) + threshold(0) / 2:
+        return fit
+    return search.with_threshold(problem, other, threshold, most)
+
+
+def _in_uneven_noise(problem: Problem, fit: Fit, threshold: Threshold, most: int) -> Fit:
+    """Give each element a noise power of its own, if that removes most of a misfit."""
+    if len(problem.phases) < 3 or problem.snapshots < _FEWEST_SNAPSHOTS_FOR_UNEVEN_NOISE or not misfits(problem, fit):
+        return fit
+    noises = np.maximum(problem.matrix.diagonal().real - fit.powers.sum(), fit.noise_power / 4)
+    other = search.with_threshold(problem, maximise(problem, fit.sines, fit.powers, noises), threshold, most)
+    return other if dispersion(problem, other) - 1 < (dispersion(problem, fit) - 1) / 2 else fit

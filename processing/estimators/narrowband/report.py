@@ -1,0 +1,137 @@
+"""From a fitted model to what the user reads: bearings, error bars, a spectrum and warnings."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from processing.estimators.narrowband.finish import Finish
+from processing.estimators.narrowband.likelihood import Fit, scan
+from processing.estimators.narrowband.misfit import dispersion, received_powers
+from processing.estimators.narrowband.problem import NOISE_FLOOR, Problem
+from processing.geometry import bearing_grid
+from processing.types import Floats
+
+UNKNOWN_DEG = 90.0
+_Z95 = 1.96
+_SMEAR = 0.08  # beamwidths. A source that moves, or has some bandwidth, fits as two this close.
+_UNRESOLVED = 0.5  # beamwidths
+_POOR_FIT = 2.0
+_UNEVEN_NOISE_DB = 10.0
+
+
+@dataclass(frozen=True)
+class Sources:
+    """In ascending order of bearing."""
+
+    bearings_deg: Floats
+    sigmas_deg: Floats
+    powers: Floats  # in the observation's unit
+    warnings: tuple[str, ...]
+
+
+def sources(problem: Problem, result: Finish, count: int | None) -> Sources:
+    """Exactly `count` sources if that is given. Those that the data does not vouch for get an error bar of 90."""
+    fit = result.fit
+    widening = dispersion(problem, fit)
+    warnings = _fit_warnings(problem, fit, widening)
+    variances = fit.variances[: fit.sources] * widening
+    if result.backed.sources < fit.sources:
+        variances[_unbacked(problem, result)] = np.inf
+    ranks = received_powers(problem, fit) if count and fit.sources > count else fit.powers
+    table = np.array((problem.fold(fit.sines), variances, fit.powers, ranks))
+    table = _merge(table[:, table[0].argsort()], count or 1, (_UNRESOLVED if count else _SMEAR) * problem.beamwidth)
+
+    if count and table.shape[1] > count:
+        order = np.argsort(-table[3])
+        others = ", ".join(f"{math.degrees(math.asin(sine)):+.1f}" for sine in table[0, order[count:]])
+        warnings.append(
+            f"There are more arrivals than the {count} asked for. The strongest are reported; others lie at {others} degrees."
+        )
+        table = table[:, np.sort(order[:count])]
+    elif count and table.shape[1] < count:
+        table = _pad(problem, table, count)
+
+    sines, variances, powers, _ = table
+    bearings, sigmas = _degrees(sines, variances)
+    if doubtful := ", ".join(f"{bearing:+.1f}" for bearing in bearings[variances == np.inf]):
+        warnings.append(
+            f"The data does not support {count} source{'s' * (count != 1)}: do not trust the bearing {doubtful}. "
+            "Ask for fewer, or let them be counted."
+        )
+    return Sources(bearings, sigmas, powers * problem.scale, tuple(warnings))
+
+
+def spectrum(problem: Problem, fit: Fit, step_deg: float | None) -> tuple[Floats, Floats]:
+    """Each source's power at its grid point, over the power that one more could have: its estimate plus one sigma."""
+    grid, sines = _grid(step_deg)
+    powers, errors, _ = scan(problem, fit, sines)
+    levels = np.maximum(powers, 0) + errors
+    places = (np.arcsin(problem.fold(fit.sines).clip(-1, 1)) / np.pi + 0.5) * (len(grid) - 1)
+    levels += np.bincount(np.rint(places).astype(int), fit.powers, len(grid))
+    return grid.copy(), levels * problem.scale
+
+
+@lru_cache(maxsize=8)
+def _grid(step_deg: float | None) -> tuple[Floats, Floats]:
+    grid = bearing_grid(step_deg)
+    return grid, np.sin(np.radians(grid))
+
+
+def _fit_warnings(problem: Problem, fit: Fit, widening: float) -> list[str]:
+    warnings = []
+    if widening > _POOR_FIT:
+        warnings.append(
+            "The model fits badly, so the error bars are widened and faint sources may be missed. The usual causes are "
+            "coherent paths, elements that need calibration, and a near or moving source."
+        )
+    if len(fit.noises) > 2 and fit.noises.max() > 10 ** (_UNEVEN_NOISE_DB / 10) * np.median(fit.noises):
+        position = problem.line.positions_m[fit.noises.argmax()]
+        warnings.append(f"The element at {position:g} m is far noisier than the others, and is given less weight.")
+    if not fit.converged:
+        warnings.append(
+            "The likelihood search did not converge, so the bearings may be off by more than their error bars."
+        )
+    return warnings
+
+
+def _unbacked(problem: Problem, result: Finish) -> list[int]:
+    """The sources that are left when each backed one has claimed its nearest."""
+    left = list(range(result.fit.sources))
+    for sine in result.backed.sines[np.argsort(-result.backed.powers)]:
+        left.pop(int(np.abs(problem.fold(result.fit.sines[left] - sine)).argmin()))
+    return left
+
+
+def _merge(table: Floats, fewest: int, reach: float) -> Floats:
+    """Join neighbours within `reach`, closest first. The error bar of the joined source covers both."""
+    while table.shape[1] > fewest and (gaps := table[0, 1:] - table[0, :-1]).min() < reach:
+        k = int(gaps.argmin())
+        sines, variances, powers, ranks = table[:, k : k + 2]
+        shares = powers / powers.sum()
+        centre = shares @ sines
+        table = np.delete(table, k + 1, axis=1)
+        table[:, k] = centre, shares @ (sines - centre) ** 2 + variances.min(), powers.sum(), ranks.sum()
+    return table
+
+
+def _pad(problem: Problem, table: Floats, count: int) -> Floats:
+    """Make up a given count with sources of no power, as far from the others as they can be."""
+    places = problem.sine_grid(2 * count)
+    while table.shape[1] < count:
+        room = np.abs(np.subtract.outer(places, table[0])).min(axis=1, initial=2.0)
+        table = np.column_stack((table, (places[room.argmax()], np.inf, NOISE_FLOOR, 0.0)))
+    return table[:, table[0].argsort()]
+
+
+def _degrees(sines: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """The sigma is set by the longer side of the 95% interval in sine, and so stays true near endfire."""
+    size = np.minimum(np.abs(sines), 1)
+    angles = np.arcsin(size)
+    reach = _Z95 * np.sqrt(variances)
+    sides = np.maximum(
+        np.arcsin(np.minimum(size + reach, 1)) - angles, angles - np.arcsin(np.maximum(size - reach, -1))
+    )
+    sigmas = np.where(reach < 2, np.degrees(sides) / _Z95, UNKNOWN_DEG)
+    return np.copysign(np.degrees(angles), sines), np.minimum(sigmas, UNKNOWN_DEG)
