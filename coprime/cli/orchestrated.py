@@ -32,7 +32,6 @@ def add_prefect(parser: argparse.ArgumentParser) -> None:
     add(
         "--prefect-wait",
         type=positive,
-        default=START_S,
         metavar="S",
         help=f"after so long without a server, work without one (default: {START_S:g})",
     )
@@ -80,19 +79,21 @@ class _User(Attendant):
             yield stack.enter_context(monitor())
 
 
-def run_and_exit(name: str, parameters: dict[str, Any], options: argparse.Namespace) -> NoReturn:
+def run_and_exit(
+    name: str, parameters: dict[str, Any], options: argparse.Namespace, wait_s: float = START_S
+) -> NoReturn:
     """Run a flow, print the lines that it returns, and end the process.
 
     An ordinary exit would run Prefect's exit handlers, which wait for ever for a server that is lost.
     """
-    api_url = options.prefect_api and check_api_url(options.prefect_api)
+    api_url = check_api_url(options.prefect_api) if options.prefect_api else None
     if api_url is None:
         say("Starting Prefect, which takes some seconds.")
 
     def work(stop: threading.Event) -> list[str]:
         with ExitStack() as stack:
             user = _User(_Messages(stack, "Working"), stop)
-            lines: list[str] = run_flow(name, parameters, user, api_url, options.prefect_wait)
+            lines: list[str] = run_flow(name, parameters, user, api_url, options.prefect_wait or wait_s)
             return lines
 
     with stop_on_signal() as stop:

@@ -71,7 +71,9 @@ def parse_take(text: str) -> TakeSource:
     check_bearing(float(bearing))
     if end is not None and float(end) <= float(start or 0):
         raise InputError(f"In the take {text!r} the end must come after the start.")
-    return TakeSource(Path(path).expanduser().absolute(), float(bearing), float(start or 0), end and float(end))
+    return TakeSource(
+        Path(path).expanduser().absolute(), float(bearing), float(start or 0), float(end) if end else None
+    )
 
 
 def check_bearing(bearing_deg: float) -> None:

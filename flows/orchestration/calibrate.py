@@ -6,7 +6,7 @@ from prefect import flow
 
 from flows.calibration import live, work
 from flows.calibration.summary import summary_lines
-from flows.orchestration.steps import call, get_attendant, make_task, publish, supervised
+from flows.orchestration.steps import get_attendant, make_task, publish, resilient, supervised
 
 record_take = make_task(live.record_take, "record take", "record take at {bearing_deg:g} deg")
 measure_take = make_task(work.measure_take, "measure take", "measure {take}", retries=1)
@@ -31,10 +31,10 @@ def calibrate(
     job = work.make_job(array, out, frequency_hz, band_hz, sound_speed_m_s, overwrite)
     takes = list(takes or [])
     if card is not None:
-        takes += [call(record_take, job, card, bearing, attendant) for bearing in card.bearings_deg]
+        takes += [resilient(record_take)(job, card, bearing, attendant) for bearing in card.bearings_deg]
     layout = work.layout_for(job, takes)
-    calibration = call(fit, job, [call(measure_take, job, take, layout, attendant) for take in takes])
-    plot = call(save, job, calibration)
+    calibration = resilient(fit)(job, [resilient(measure_take)(job, take, layout, attendant) for take in takes])
+    plot = resilient(save)(job, calibration)
     for warning in calibration.warnings:
         attendant.observer.warning(warning)
     lines = [*summary_lines(calibration), "", f"Saved {out}, and its plot as {plot}"]

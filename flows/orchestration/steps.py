@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
-from prefect import Task, get_run_logger, task
+from prefect import Task, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
 from prefect.events.worker import EventsWorker
 from prefect.logging.configuration import ensure_logging_setup
-from prefect.logging.handlers import APILogHandler
+from prefect.logging.handlers import APILogWorker
 
 from flows.attendant import Attendant
 from flows.background import start_thread
@@ -68,7 +68,7 @@ def _run_body(body: Callable[[], Any]) -> Any:
 
 def make_task(work: Callable[P, R], name: str, run_name: str | None = None, retries: int = 0) -> Task[P, R]:
     """Give `retries` only to work that can be done twice without harm."""
-    return task(
+    return Task(
         work,
         name=name,
         task_run_name=run_name,
@@ -77,7 +77,7 @@ def make_task(work: Callable[P, R], name: str, run_name: str | None = None, retr
         retry_condition_fn=_may_pass,
         cache_policy=NO_CACHE,
         persist_result=False,
-    )  # type: ignore[call-overload, no-any-return]
+    )
 
 
 def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
@@ -96,10 +96,14 @@ def is_tracked(step: Task[..., Any]) -> bool:
     return True
 
 
-def call(step: Task[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
-    """Call a task; with no server, its plain function."""
-    run: Callable[P, R] = step if is_tracked(step) else step.fn  # type: ignore[assignment]
-    return run(*args, **kwargs)
+def resilient(step: Task[P, R]) -> Callable[P, R]:
+    """Calls the task; with no server, its plain function."""
+
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        run: Callable[P, R] = step if is_tracked(step) else step.fn
+        return run(*args, **kwargs)
+
+    return call
 
 
 def publish(key: str, lines: Sequence[str]) -> None:
@@ -129,5 +133,5 @@ def silence_console() -> None:
 
 
 def send_what_waits() -> None:
-    APILogHandler.flush()
+    APILogWorker.drain_all()
     EventsWorker.drain_all()

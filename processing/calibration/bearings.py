@@ -53,7 +53,7 @@ def check_bearings(
     """Raises InputError for a take that is at odds with its stated bearing. Returns warnings."""
     if found.coherences.min() < _PLANE_WAVE:
         raise InputError(
-            f"{takes[found.coherences.argmin()].name} is at odds with the other takes: no bearing of one distant "
+            f"{takes[int(found.coherences.argmin())].name} is at odds with the other takes: no bearing of one distant "
             "source explains it. Check for echoes, a source too near, and wiring that changed between the takes."
         )
     stated = np.sin(np.radians([take.bearing_deg for take in takes]))
@@ -126,7 +126,7 @@ def _common_shift(waves: Wavefronts, sines: Floats, positions_m: Floats, speed: 
     frequencies, responses, weights = mean_responses(waves, positions_m, sines, speed)
     offsets = positions_m - positions_m.mean()
     tolerance = float(np.radians(_COMMON_AIM_DEG))
-    delays = channel_delays_s(frequencies, responses, weights, 2.5 * np.ptp(positions_m) / speed)
+    delays = channel_delays_s(frequencies, responses, weights, 2.5 * float(np.ptp(positions_m)) / speed)
     if delays is not None and len(offsets) > 3:
         paths = -speed * (delays - delays.mean())
         shift = float(paths @ offsets / (offsets @ offsets))

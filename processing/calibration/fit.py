@@ -16,7 +16,7 @@ _DELAY_BINS = 8
 _FEWEST_CELLS = 8
 _CELLS_PER_OCTAVE = 6
 _OUTLIER_RAD = np.radians(10.0)
-_REVERSED_RAD = np.radians(100.0)
+_REVERSED_RAD = np.radians(115.0)
 _COMMON_PHASES = np.radians(np.arange(0, 360, 5.0))
 
 
@@ -99,9 +99,9 @@ def channel_delays_s(frequencies_hz: Floats, responses: Complexes, weights: Floa
     """The delay that best explains each element's phase slope, about their median. None if the band is too narrow."""
     if len(frequencies_hz) < _DELAY_BINS or frequencies_hz.max() < _DELAY_BANDWIDTH * frequencies_hz.min():
         return None
-    width = np.ptp(frequencies_hz)
+    width = float(np.ptp(frequencies_hz))
     # The spacing of the bins, or of a source's harmonics, repeats every delay.
-    limit_s = min(limit_s, 0.45 / np.quantile(np.diff(np.sort(frequencies_hz)), 0.9), 256 / width)
+    limit_s = min(limit_s, 0.45 / float(np.quantile(np.diff(np.sort(frequencies_hz)), 0.9)), 256 / width)
     relative = unit(responses * responses[:, :1].conj()) * weights[:, None]
     grid = np.arange(-int(4 * limit_s * width) - 1, int(4 * limit_s * width) + 2) / (4 * width)
     match = np.abs(np.exp(2j * np.pi * np.outer(grid, frequencies_hz)) @ relative)
@@ -125,7 +125,7 @@ def phase_evidence(phases: Floats) -> Floats:
 
 def centred_phases(values: Complexes) -> Floats:
     """Phases about their mean over the last axis."""
-    return np.angle(values * unit(values).sum(axis=-1, keepdims=True).conj())
+    return np.asarray(np.angle(values * unit(values).sum(axis=-1, keepdims=True).conj()))
 
 
 def _mean_over_takes(aligned: Complexes, weights: Floats) -> Complexes:

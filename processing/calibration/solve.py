@@ -21,7 +21,7 @@ _DISTINCT_SINE = 0.05  # bearings closer than this count as one
 _POSITION_SPAN = 0.3  # in sine; from bearings closer together, positions would only magnify the noise
 _BAND_MARGIN = 1.1  # a calibration holds this far beyond the frequencies that the source reached
 _WIDEST_HOLE = 1.5
-_POOR_DEG = 8.0
+POOR_FIT_DEG = 8.0
 _USELESS_DEG = 25.0
 _STRETCH = 0.01
 
@@ -159,7 +159,7 @@ def _check(
         snr_db=take.snr_db,
         before=mismatch(take, problem.array, as_wired, None),
         after=mismatch(take, problem.array, problem.live, calibration),
-        left_out=without and mismatch(take, problem.array, problem.live, without),
+        left_out=None if without is None else mismatch(take, problem.array, problem.live, without),
     )
 
 
@@ -195,4 +195,4 @@ def _verdict(checks: Sequence[TakeCheck]) -> list[str]:
     remedy = "Check for echoes, a source that moved or is too near, and elements that are out of line."
     if worst.after.rms_phase_deg > _USELESS_DEG:
         raise InputError(f"No calibration fits these takes. {finding} {remedy}")
-    return [f"{finding} {remedy}"] if worst.after.rms_phase_deg > _POOR_DEG else []
+    return [f"{finding} {remedy}"] if worst.after.rms_phase_deg > POOR_FIT_DEG else []
