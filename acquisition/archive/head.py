@@ -10,6 +10,7 @@ import struct
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ _MAGIC = b"coprime1"
 
 _STAND_IN = 0x0102030405  # a row count that can be found in the header's bytes
 _NO_ADDRESS = b"\xff" * 8
+_SUPERBLOCK_VERSION = 8  # the byte that holds it
 _END_ADDRESS = slice(40, 48)  # in a version 0 superblock
 
 
@@ -48,23 +50,13 @@ class Header:
     """
 
     def __init__(self, name: str, row: np.dtype[Any], attributes: Mapping[str, float | str]) -> None:
-        import h5py
-
-        image = io.BytesIO()
-        with h5py.File(image, "w", libver="earliest") as file:
-            dataset = file.create_dataset(name, (_STAND_IN, *row.shape), row.base, track_times=False)
-            for key, value in attributes.items():
-                dataset.attrs[key] = np.bytes_(value) if isinstance(value, str) else value
-        self._blank = image.getvalue()
         self._row_bytes = row.itemsize
-        self._storage = _NO_ADDRESS + _number(_STAND_IN * row.itemsize)
-        if len(self._blank) > _HEADER_BYTES or self._blank[8] != 0 or self._blank.count(self._storage) != 1:
-            raise RuntimeError(f"HDF5 {h5py.version.hdf5_version} made a header for {name} that cannot be used.")
+        self._parts = _blank(name, row, tuple(attributes.items()))
 
     def page(self, seal: Seal) -> bytes:
         size = seal.rows * self._row_bytes
         storage = (_number(HEAD_BYTES) if size else _NO_ADDRESS) + _number(size)
-        parts = (part.replace(_number(_STAND_IN), _number(seal.rows)) for part in self._blank.split(self._storage))
+        parts = (part.replace(_number(_STAND_IN), _number(seal.rows)) for part in self._parts)
         header = bytearray(storage.join(parts).ljust(_HEADER_BYTES, b"\0"))
         header[_END_ADDRESS] = _number(HEAD_BYTES + size)
         counts = (seal.rows, seal.synced_rows, seal.piece_rows, seal.tag)
@@ -72,6 +64,23 @@ class Header:
         return bytes(header) + with_crc(
             _SEAL.pack(_MAGIC, *counts, seal.crc, seal.synced_crc, *marks, zlib.crc32(header))
         )
+
+
+@lru_cache(maxsize=32)
+def _blank(name: str, row: np.dtype[Any], attributes: tuple[tuple[str, float | str], ...]) -> list[bytes]:
+    """The header's bytes before and after the dataset's place and size."""
+    import h5py
+
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver="earliest") as file:
+        dataset = file.create_dataset(name, (_STAND_IN, *row.shape), row.base, track_times=False)
+        for key, value in attributes:
+            dataset.attrs[key] = np.bytes_(value) if isinstance(value, str) else value
+    blank = image.getvalue()
+    parts = blank.split(_NO_ADDRESS + _number(_STAND_IN * row.itemsize))
+    if len(blank) > _HEADER_BYTES or blank[_SUPERBLOCK_VERSION] != 0 or len(parts) != 2:
+        raise RuntimeError(f"HDF5 {h5py.version.hdf5_version} made a header for {name} that cannot be used.")
+    return parts
 
 
 def read_seal(page: bytes) -> Seal | None:

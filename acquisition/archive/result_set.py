@@ -93,10 +93,7 @@ class ResultSet:
         wanted = range(self.tables.frames.seal.rows)[start_row:stop_row]
         for at in range(wanted.start, wanted.stop, _BATCH):
             batch = range(at, min(at + _BATCH, wanted.stop))
-            frames = self._checked(batch)
-            if not all(frames):  # one altered row can misplace the others in its batch
-                frames = [self._checked(range(row, row + 1))[0] for row in batch]
-            yield from zip(batch, frames, strict=True)
+            yield from zip(batch, self._checked(batch), strict=True)
 
     def first_damaged_row(self, rows: slice = ALL) -> int | None:
         wanted = range(self.tables.frames.seal.rows)[rows]
@@ -144,6 +141,13 @@ class ResultSet:
         return table.read_ranges(runs)
 
     def _checked(self, batch: range) -> list[Parts[Rows] | None]:
+        frames = self._read(batch)
+        if all(frames) or len(batch) == 1 or batch.start >= len(self):
+            return frames
+        half = len(batch) // 2  # one altered row can misplace the others that are read with it
+        return self._checked(batch[:half]) + self._checked(batch[half:])
+
+    def _read(self, batch: range) -> list[Parts[Rows] | None]:
         if batch.stop > len(self):
             return [None] * len(batch)
         dense = [table.read(slice(batch.start, batch.stop)) for table in self.tables[len(RAGGED) :]]

@@ -29,7 +29,7 @@ _FLUSH_FRAMES = 256
 class ResultWriter:
     """Results can be derived again, so only `close` waits for the disk. `resume` drops what a power cut spoiled."""
 
-    def __init__(self, path: Path, recipe: Recipe, lock: BinaryIO, seals: Parts[Seal], last_frame: int) -> None:
+    def __init__(self, path: Path, recipe: Recipe, lock: BinaryIO, seals: Parts[Seal], next_frame: int) -> None:
         self.path = path
         self._lock = lock
         self._schemas = schemas(recipe)
@@ -38,7 +38,7 @@ class ResultWriter:
         writers = [TableWriter(schema.path(path), schema, "r+", seal) for schema, seal in pairs]
         self._tables: Parts[TableWriter] = Parts(*reversed(writers))
         self._waiting: list[FrameResult] = []
-        self._last_frame = last_frame
+        self.next_frame = next_frame  # the lowest that may be appended
         self._said = b""
         self._due = 0.0
         self._broken = False
@@ -75,7 +75,7 @@ class ResultWriter:
 
     @classmethod
     def resume(cls, path: Path) -> "ResultWriter":
-        """Go on after the last whole frame. Open the set after this call, to learn which that is."""
+        """Go on after the last whole frame. Any after a damaged one are given up, to be estimated again."""
         with ExitStack() as undo, reporting_full_disk(path):
             lock = undo.enter_context(take_lock(path))
             results = ResultSet(path)
@@ -87,14 +87,14 @@ class ResultWriter:
             seals = Parts(
                 *(Seal(rows, table.crc(rows) or 0) for table, rows in zip(results.tables, counts, strict=True))
             )
-            writer = cls(path, results.recipe, lock, seals, -1 if last is None else int(last["frame"]))
+            writer = cls(path, results.recipe, lock, seals, 0 if last is None else int(last["frame"]) + 1)
             undo.pop_all()
         return writer
 
     def append(self, result: FrameResult) -> None:
-        if result.frame <= self._last_frame:
-            raise ValueError(f"Frame {result.frame} cannot follow frame {self._last_frame}.")
-        self._last_frame = result.frame
+        if result.frame < self.next_frame:
+            raise ValueError(f"Frame {result.frame} cannot follow frame {self.next_frame - 1}.")
+        self.next_frame = result.frame + 1
         self._waiting.append(result)
         if len(self._waiting) >= _FLUSH_FRAMES or time.monotonic() >= self._due:
             self.flush()

@@ -9,7 +9,7 @@ import numpy as np
 from acquisition.archive.head import MAX_MARKS, Seal
 from acquisition.archive.layout import OPEN_SEGMENT, RAW, segment_path
 from acquisition.archive.log import SEGMENT_IS_OPEN, SEGMENTS
-from acquisition.archive.segments import segment_of, segment_schema
+from acquisition.archive.segments import sample_row, segment_of, segment_schema
 from acquisition.archive.space import sync_folder
 from acquisition.archive.table_writer import TableWriter
 from acquisition.driver import StreamInfo
@@ -17,6 +17,7 @@ from processing.types import Samples
 
 _SEGMENT_S = 60
 _SEGMENT_BYTES = 56 * 2**20  # which makes a checked piece 512 KiB at most
+_LEAST_PIECE_BYTES = 2**16
 
 
 def segment_samples(info: StreamInfo) -> int:
@@ -33,6 +34,7 @@ class SegmentWriter:
         self._index = index
         self._utc_ns = utc_ns
         self._length = segment_samples(info)
+        self._piece = max(-(-self._length // MAX_MARKS), _LEAST_PIECE_BYTES // sample_row(info).itemsize)
         self._table: TableWriter | None = None
 
     def append(self, start_sample: int, samples: Samples) -> None:
@@ -67,9 +69,7 @@ class SegmentWriter:
         schema = segment_schema(self._info, start_sample, self._utc_ns(start_sample))
         self._index.reserve_row()
         try:
-            self._table = TableWriter(
-                path, schema, "x", Seal(piece_rows=-(-self._length // MAX_MARKS), tag=start_sample)
-            )
+            self._table = TableWriter(path, schema, "x", Seal(piece_rows=self._piece, tag=start_sample))
         except FileExistsError:
             raise
         except OSError:
