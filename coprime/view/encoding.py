@@ -6,12 +6,12 @@ import numpy as np
 
 from flows.exports.records import frame_record
 from flows.report.axis import BearingAxis
-from flows.report.overview import Overview, decibels, top_db
+from flows.report.overview import Overview, Scale, decibels
 from processing.results import FrameResult
 from processing.types import Floats
 
-_STEP_DB = 0.6
-_DEPTH_DB = 122.0  # the widest colour range that the page offers; the rest of a byte's reach lies above the top
+_STEP_DB = 0.5
+_DEPTH_DB = 90.0  # more than any colour scale spans; the rest of a byte's reach lies above the top
 
 
 def encode_overview(overview: Overview, nyquist_hz: float, zero_utc_s: float) -> dict[str, Any]:
@@ -20,8 +20,8 @@ def encode_overview(overview: Overview, nyquist_hz: float, zero_utc_s: float) ->
         "row_s": overview.window.row_s,
         "zero_utc_s": zero_utc_s,
         "true_bearings": overview.axis.true,
-        "waterfall": _raster(overview.waterfall_db, *overview.axis.edges_deg),
-        "spectrogram": _raster(overview.spectrogram_db, 0.0, nyquist_hz),
+        "waterfall": _raster(overview.waterfall_db, overview.waterfall_scale, *overview.axis.edges_deg),
+        "spectrogram": _raster(overview.spectrogram_db, overview.spectrogram_scale, 0.0, nyquist_hz),
         "untracked": _points(overview.untracked_s, overview.untracked_deg),
         "tracks": [{"id": line.track, **_points(line.times_s, line.bearings_deg)} for line in overview.tracks],
         "gaps": overview.gaps_s.tolist(),
@@ -42,12 +42,12 @@ def encode_frame(result: FrameResult, rate_hz: float, axis: BearingAxis) -> dict
     }
 
 
-def _raster(levels_db: Floats, left: float, right: float) -> dict[str, Any]:
+def _raster(levels_db: Floats, scale: Scale, left: float, right: float) -> dict[str, Any]:
     """One byte for each cell, and 0 where there is no level. JSON carries bytes as base64."""
-    top = top_db(levels_db)
-    codes = np.nan_to_num(np.clip(np.round((levels_db - top + _DEPTH_DB) / _STEP_DB), 1, 255)).astype(np.uint8)
-    scale = {"top_db": top, "zero_db": top - _DEPTH_DB, "step_db": _STEP_DB}
-    return {"codes": codes.tobytes(), "columns": codes.shape[1], "left": left, "right": right, **scale}
+    zero_db = scale.top_db - _DEPTH_DB
+    codes = np.nan_to_num(np.clip(np.round((levels_db - zero_db) / _STEP_DB), 1, 255)).astype(np.uint8)
+    levels = {**scale._asdict(), "zero_db": zero_db, "step_db": _STEP_DB}
+    return {"codes": codes.tobytes(), "columns": codes.shape[1], "left": left, "right": right, **levels}
 
 
 def _points(times_s: Floats, bearings_deg: Floats) -> dict[str, list[float]]:

@@ -27,8 +27,8 @@ Question = TypeVar("Question")
 
 
 def serve(run: WatchedRun, listener: socket.socket, token: str | None = None) -> None:
-    """Answer until a signal arrives. It lowers this process's priority, so that a recording always comes first."""
-    if hasattr(os, "nice"):
+    """Answer until a signal arrives. A recording comes first, so beside one this lowers the process's priority."""
+    if run.is_recording() and hasattr(os, "nice"):
         os.nice(_NICENESS)
     mimetypes.add_type("text/javascript", ".js")  # some systems say otherwise, and browsers then refuse the modules
     app = Starlette(

@@ -6,8 +6,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from acquisition.archive.reader import Run
 from acquisition.archive.records import Gap
 from acquisition.archive.results import LIVE, ResultSet
@@ -18,11 +16,12 @@ from flows.report.axis import BearingAxis
 from flows.report.overview import reduce_results
 from flows.report.window import Window, duration_s
 from flows.report.words import describe_analysis, describe_ending, log_entries, run_name
-from flows.status import read_status
+from flows.status import Status, read_status
 from processing.errors import CoprimeError, InputError
 
 _REFRESH_S = 0.15  # however many browsers ask
 _LOG_ENTRIES = 40
+_OPEN_GAP_S = 1.0
 
 
 class WatchedRun:
@@ -33,6 +32,8 @@ class WatchedRun:
         self._lock = threading.Lock()
         self._run: Run | None = None
         self._gaps: list[Gap] = []
+        self._status: Status | None = None
+        self._length_s = 0.0
         self._sets: dict[str, ResultSet] = {}
         self._refreshed = 0.0
         self._grown = (0, time.monotonic())  # the live set's length, and when that was first seen
@@ -44,14 +45,22 @@ class WatchedRun:
         if run.state != "live" or self._result not in (None, LIVE):
             run.results(self._result)
 
+    def is_recording(self) -> bool:
+        """Now, or about to be."""
+        try:
+            return Run(self._path).state == "live"
+        except CoprimeError:
+            return True
+
     def describe(self, question: RunQuestion) -> dict[str, Any]:
         run, results = self._open(question)
         rate_hz, analysis, wiring = results.plan.rate_hz, results.recipe.analysis, results.recipe.wiring
-        status = read_status(self._path) if run.state == "live" else None
+        status, gaps, length_s = self._status, self._gaps, self._length_s
         results_end_s = float(results.table(slice(-1, None))["stop_sample"].sum()) / rate_hz
-        length_s = self._length_s(run)
         late_s = self._late_s(results, length_s - results_end_s) if run.header.stream.live else 0.0
         return {
+            "id": str(run.header.start_utc_ns),
+            "paced": run.header.stream.live,
             "name": run_name(run),
             "notes": run.header.notes,
             "state": run.state,
@@ -59,10 +68,10 @@ class WatchedRun:
             "alert": alert(run.state, run.ending, status, time.time_ns(), late_s, results.plan.frame_s),
             "start_utc_s": run.utc_ns(0) / 1e9,
             "duration_s": length_s,
-            "gaps": len(self._gaps),
-            "lost_s": sum(gap.stop_sample - gap.start_sample for gap in self._gaps) / rate_hz,
+            "gaps": len(gaps),
+            "lost_s": sum(gap.stop_sample - gap.start_sample for gap in gaps) / rate_hz,
             "status": status,
-            "log": [{"utc_s": ns / 1e9, "text": text} for ns, text in log_entries(run, self._gaps, _LOG_ENTRIES)],
+            "log": [{"utc_s": ns / 1e9, "text": text} for ns, text in log_entries(run, gaps, _LOG_ENTRIES)],
             "result": results.name,
             "result_names": run.result_names(),
             "frames": len(results),
@@ -75,16 +84,16 @@ class WatchedRun:
             "nyquist_hz": rate_hz / 2,
             "unambiguous_hz": _unambiguous_hz(results),
             "level_unit": wiring.level_unit,
-            "has_heading": _has_heading(results),
+            "has_heading": run.header.heading_deg is not None or run.fix_count > 0,
             "warnings": [*run.header.stream.warnings, *results.plan.warnings],
         }
 
     def overview(self, question: OverviewQuestion) -> dict[str, Any]:
         run, results = self._open(question)
-        length_s = self._length_s(run)
+        length_s = self._length_s
         stop_s = length_s if question.stop_s is None else min(question.stop_s, length_s)
         window = Window.covering(results.plan.frame_s, question.start_s, stop_s, min(question.row_s, length_s))
-        version = (window.stored_rows(results).stop, len(self._gaps))
+        version = (window.stored_rows(results).stop, *self._gaps[-1:])
         return self._reduced(run, results, window, question.true_bearings, version)
 
     def frame(self, question: FrameQuestion) -> dict[str, Any] | None:
@@ -124,15 +133,20 @@ class WatchedRun:
             except InputError:
                 raise CoprimeError("Waiting for the recording to start.") from None
         if time.monotonic() - self._refreshed > _REFRESH_S:
-            self._run.refresh()
-            self._gaps = self._run.gaps()
+            self._refresh(self._run)
             self._refreshed = time.monotonic()
         return self._run
 
-    def _length_s(self, run: Run) -> float:
-        """While a device is lost, only the recorder's status says how far time has gone."""
-        status = read_status(self._path) if run.state == "live" else None
-        return max(duration_s(run), status.recorded_s if status else 0.0)
+    def _refresh(self, run: Run) -> None:
+        status = read_status(self._path)  # first, so that it is never ahead of the samples
+        run.refresh()
+        self._status = status if run.state == "live" else None
+        gaps, length_s = run.gaps(), duration_s(run)
+        # A gap is logged when it ends. Until then only the status shows that time goes by without sound.
+        if self._status and self._status.recorded_s > length_s + _OPEN_GAP_S:
+            length_s = self._status.recorded_s
+            gaps.append(Gap(run.stop_sample, round(length_s * run.header.stream.rate_hz), "no sound is arriving"))
+        self._gaps, self._length_s = gaps, length_s
 
     def _late_s(self, results: ResultSet, behind_s: float) -> float:
         if results.name != LIVE:
@@ -145,7 +159,3 @@ class WatchedRun:
 @lru_cache(maxsize=16)
 def _unambiguous_hz(results: ResultSet) -> float:
     return results.recipe.wiring.array.unambiguous_hz
-
-
-def _has_heading(results: ResultSet) -> bool:
-    return not np.isnan(results.table(slice(None, None, len(results) // 64 + 1))["heading_deg"]).all()

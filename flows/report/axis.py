@@ -1,6 +1,7 @@
 """The bearing axis of a drawing: from broadside, or around the compass."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class BearingAxis:
     grid_step_deg: float | None
     true: bool = False
 
-    @property
+    @cached_property
     def step_deg(self) -> float:
         """Of the columns. A grid too fine for any screen is pooled."""
         return max(180 / (len(bearing_grid(self.grid_step_deg)) - 1), _FINEST_DEG)
@@ -47,7 +48,7 @@ class BearingAxis:
 
     def spread(self, spectra: Floats, headings_deg: Floats) -> Floats:
         """Spectra on the estimator's grid, (frames, bearings), as (frames, columns). NaN where the heading is."""
-        relative = BearingAxis(self.grid_step_deg)
+        relative = BearingAxis(self.grid_step_deg) if self.true else self
         if spectra.shape[1] > relative.columns:
             firsts = np.unique(relative.column(bearing_grid(self.grid_step_deg)), return_index=True)[1]
             spectra = np.maximum.reduceat(spectra, firsts, axis=1)

@@ -5,8 +5,9 @@ still shows in a day's record, and every gap is listed however short it is.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,17 @@ from flows.report.window import Window, batches
 from processing.results import FLOOR_DB, OVERVIEW_BINS
 from processing.types import Floats, Integers
 
-_MOST_SPECTRUM_VALUES = 2**22  # beyond this only some frames' spectra are read, but still every detection
+_MOST_SPECTRUM_VALUES = 2**23  # beyond this only a few spectra are read for each row, but still every detection
+_SPECTRA_A_ROW = 4
 _DOT_STEP_DEG = 0.25
 _TOP_PERCENTILE = 98  # so that one loud bang does not darken all the rest
+
+
+class Scale(NamedTuple):
+    """The levels that a colour map spans."""
+
+    top_db: float
+    range_db: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,14 @@ class Overview:
     tracks: list[Line]
     gaps_s: Floats  # (start, stop) pairs: sound that was lost
     holes_s: Floats  # frames that are missing or failed, whatever the cause
+
+    @property
+    def waterfall_scale(self) -> Scale:
+        return _scale(self.waterfall_db, 50, (15, 40))
+
+    @property
+    def spectrogram_scale(self) -> Scale:
+        return _scale(self.spectrogram_db, 10, (20, 80))
 
 
 def reduce_results(
@@ -52,15 +69,21 @@ def reduce_results(
 
     canvas = _Canvas(window, axis, present, headings)
     lines = TrackLines(window, axis, headings, holes_s)
-    stride = math.ceil((stored.stop - stored.start) * len(results.grid_deg) / _MOST_SPECTRUM_VALUES)
+    too_many = (stored.stop - stored.start) * len(results.grid_deg) > _MOST_SPECTRUM_VALUES
+    stride = math.ceil(window.row_frames / _SPECTRA_A_ROW) if too_many else 1
     for rows in parts:
-        places, inside = canvas.locate(results.table(rows))
-        detections, tracks = (canvas.plausible(found) for found in (results.detections(rows), results.tracks(rows)))
+        places = results.table(rows)["frame"] - window.first_frame
+        inside = window.holds(places)
         canvas.add_levels(places[inside], _where(inside, results.overview_db(rows)))
         some = inside[::stride]
         canvas.add_spectra(places[::stride][some], results.spectrum(slice(rows.start, rows.stop, stride))[some])
-        canvas.add_detections(detections, tracks, as_levels=stride > 1)
-        lines.add(tracks)
+        detections, tracks = results.detections(rows), results.tracks(rows)
+        found = _points(window, detections, detections["power"].astype(np.float32))
+        fed = _points(window, tracks, np.arange(len(tracks)), tracks["detection"] >= 0)
+        canvas.add_dots(_untracked(found, fed.places, tracks["detection"][fed.values]))
+        if stride > 1:
+            canvas.add_peaks(found)
+        lines.add(fed.places, tracks["track"][fed.values], fed.bearings_deg)
     return Overview(
         window, axis, canvas.waterfall_db(), canvas.levels_db, *canvas.dots(), lines.finish(), gaps_s, holes_s
     )
@@ -70,16 +93,43 @@ def decibels(power: Floats) -> Floats:
     return np.asarray(10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10))))
 
 
-def top_db(levels_db: Floats) -> float:
-    """The level for the top of a colour scale: a round number above nearly every row's peak."""
-    peaks = np.fmax.reduce(levels_db, axis=1)
-    heard = peaks[(peaks > FLOOR_DB + 1) & np.isfinite(peaks)]
-    return 5.0 * math.ceil(np.percentile(heard, _TOP_PERCENTILE) / 5) if heard.size else 0.0
+def _scale(levels_db: Floats, background_percentile: float, depths_db: tuple[float, float]) -> Scale:
+    """In steps of 5 dB, from the background up to nearly every row's peak."""
+    heard = np.where((levels_db > FLOOR_DB + 1) & np.isfinite(levels_db), levels_db, np.nan)
+    peaks = np.fmax.reduce(heard, axis=1)
+    if np.isnan(peaks).all():
+        return Scale(0.0, depths_db[1])
+    top = 5.0 * math.ceil(np.nanpercentile(peaks, _TOP_PERCENTILE) / 5)
+    background = np.percentile(levels_db[np.isfinite(levels_db)], background_percentile)
+    return Scale(top, float(np.clip(top - 5.0 * math.floor(background / 5), *depths_db)))
 
 
 def _where(keep: Rows, rows: Rows) -> Rows:
     """Nearly always all are kept, and copying them would cost more than reading them did."""
     return rows if keep.all() else rows[keep]
+
+
+class _Points(NamedTuple):
+    places: Integers  # frame numbers, counted from the window's first
+    bearings_deg: Floats
+    values: Rows
+
+
+def _points(window: Window, rows: Rows, values: Rows, wanted: Rows | bool = True) -> _Points:
+    """Columns are read unchecked, so what damage has thrown out of range is left out."""
+    places, bearings = rows["frame"] - window.first_frame, rows["bearing_deg"].copy()
+    keep = window.holds(places) & (np.abs(bearings) < 360) & wanted
+    return _Points(*(_where(keep, column) for column in (places, bearings, values)))
+
+
+def _untracked(detections: _Points, places: Integers, indices: Integers) -> _Points:
+    """Those that are not named by a frame's place and an index among that frame's detections."""
+    lone = np.ones(len(detections.places), bool)
+    if places.size:
+        first = places.min()
+        taken = np.searchsorted(detections.places, np.arange(first, places.max() + 1))[places - first] + indices
+        lone[_where(taken < len(lone), taken)] = False
+    return _Points(*(column[lone] for column in detections))
 
 
 def _survey(results: ResultSet, parts: Sequence[slice], window: Window) -> tuple[Rows, Floats]:
@@ -88,11 +138,9 @@ def _survey(results: ResultSet, parts: Sequence[slice], window: Window) -> tuple
     headings = np.full(window.frames, np.nan, np.float32)
     for rows in parts:
         table = results.table(rows)
-        table = _where(
-            (table["frame"] >= window.first_frame) & (table["frame"] - window.first_frame < window.frames), table
-        )
-        present[table["frame"] - window.first_frame] = ~table["failed"]
-        headings[table["frame"] - window.first_frame] = table["heading_deg"]
+        table = _where(window.holds(table["frame"] - window.first_frame), table)
+        places = table["frame"] - window.first_frame
+        present[places], headings[places] = ~table["failed"], table["heading_deg"]
     return present, headings
 
 
@@ -104,7 +152,7 @@ def _holes(present: Rows, goes_on: bool) -> Integers:
 
 
 class _Canvas:
-    """The rows of a window, filled batch by batch. A frame's `place` is its number counted from the window's first."""
+    """The rows of a window, filled batch by batch."""
 
     def __init__(self, window: Window, axis: BearingAxis, present: Rows, headings: Floats) -> None:
         self._window, self._axis, self._headings = window, axis, headings
@@ -115,31 +163,19 @@ class _Canvas:
         self._dots = np.full((window.rows, self._dot_axis.columns), np.nan, np.float32)
         self.levels_db = np.full((window.rows, OVERVIEW_BINS), np.nan, np.float32)
 
-    def locate(self, rows: Rows) -> tuple[Integers, Rows]:
-        """The rows' places, and which lie in the window. Columns are read unchecked, so a damaged one may not."""
-        places = rows["frame"] - self._window.first_frame
-        return places, (places >= 0) & (places < self._window.frames)
-
-    def plausible(self, rows: Rows) -> Rows:
-        return _where(self.locate(rows)[1] & (np.abs(rows["bearing_deg"]) < 360), rows)
-
     def add_levels(self, places: Integers, levels_db: Floats) -> None:
         self._hold_peaks(self.levels_db, places, levels_db)
 
     def add_spectra(self, places: Integers, spectra: Floats) -> None:
         self._hold_peaks(self._power, places, self._axis.spread(spectra, self._headings[places]))
 
-    def add_detections(self, detections: Rows, tracks: Rows, as_levels: bool) -> None:
-        places = detections["frame"] - self._window.first_frame
-        rows = places // self._window.row_frames
-        lone = _untracked(detections, tracks)
-        for bearings in self._axis.sides(detections["bearing_deg"], self._headings[places]):
-            known = ~np.isnan(bearings)
-            if as_levels:
-                cells = _where(known, rows) * self._axis.columns + self._axis.column(_where(known, bearings))
-                np.maximum.at(self._power.reshape(-1), cells, _where(known, detections["power"]).astype(np.float32))
-            dots = np.flatnonzero(lone & known)
-            self._dots[rows[dots], self._dot_axis.column(bearings[dots])] = bearings[dots]
+    def add_peaks(self, detections: _Points) -> None:
+        for rows, bearings, powers in self._placed(detections):
+            np.maximum.at(self._power.reshape(-1), rows * self._axis.columns + self._axis.column(bearings), powers)
+
+    def add_dots(self, detections: _Points) -> None:
+        for rows, bearings, _ in self._placed(detections):
+            self._dots[rows, self._dot_axis.column(bearings)] = bearings
 
     def waterfall_db(self) -> Floats:
         return np.where(self._drawn[:, None], decibels(self._power), np.nan)
@@ -148,17 +184,15 @@ class _Canvas:
         rows, columns = np.nonzero(~np.isnan(self._dots))
         return self._window.start_s + (rows + 0.5) * self._window.row_s, self._dots[rows, columns].astype(float)
 
+    def _placed(self, points: _Points) -> Iterator[tuple[Integers, Floats, Rows]]:
+        rows = points.places // self._window.row_frames
+        for bearings in self._axis.sides(points.bearings_deg, self._headings[points.places]):
+            known = ~np.isnan(bearings)
+            yield _where(known, rows), _where(known, bearings), _where(known, points.values)
+
     def _hold_peaks(self, picture: Floats, places: Integers, values: Floats) -> None:
         rows = places // self._window.row_frames
         firsts = np.flatnonzero(np.diff(rows, prepend=-1))
         # Faster than `reduceat`, which walks down one column at a time.
         for row, block in zip(rows[firsts], np.split(values, firsts[1:]), strict=False):
             np.fmax(picture[row], np.fmax.reduce(block), out=picture[row])
-
-
-def _untracked(detections: Rows, tracks: Rows) -> Rows:
-    lone = np.ones(len(detections), bool)
-    fed = tracks["detection"] >= 0
-    taken = np.searchsorted(detections["frame"], tracks["frame"][fed]) + tracks["detection"][fed]
-    lone[taken[taken < len(lone)]] = False
-    return lone

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from acquisition.archive.reader import Run
 from acquisition.archive.results import ResultSet
-from flows.report.overview import decibels, reduce_results, top_db
-from flows.report.plots import RANGE_DB, ROWS, add_legend, draw_waterfall
+from flows.report.overview import Scale, decibels, reduce_results
+from flows.report.plots import ROWS, add_legend, draw_waterfall
 from flows.report.window import Window, duration_s
 from flows.report.words import describe_analysis
 
@@ -27,17 +27,18 @@ def save_picture(run: Path, out: Path, true_bearings_deg: Sequence[float] = ()) 
     figure = Figure(figsize=(9, 6.4), layout="constrained")
     spectrum, waterfall = figure.subplots(2, sharex=True, height_ratios=(2, 4))
     figure.suptitle(describe_analysis(results.recipe))
-    _draw_spectrum(spectrum, results, true_bearings_deg, top_db(overview.waterfall_db))
+    _draw_spectrum(spectrum, results, true_bearings_deg, overview.waterfall_scale)
     draw_waterfall(waterfall, overview, results.recipe.wiring.level_unit)
     add_legend(figure, overview)
     figure.savefig(out, format="png", dpi=150)
 
 
-def _draw_spectrum(axes: Axes, results: ResultSet, true_deg: Sequence[float], top: float) -> None:
+def _draw_spectrum(axes: Axes, results: ResultSet, true_deg: Sequence[float], scale: Scale) -> None:
     """Of the last frame."""
+    top = scale.top_db
     if len(true_deg):
         across = axes.get_xaxis_transform()
-        axes.vlines(true_deg, 0, 1, "#8791a0", "dotted", "True bearing", linewidth=1, transform=across)
+        axes.vlines(true_deg, 0, 1, "#8791a0", "dotted", "Actual bearing", linewidth=1, transform=across)
     for frame in results.frames(max(len(results) - 1, 0)):
         axes.plot(
             results.grid_deg, decibels(frame.spectrum), color="#8a2267", linewidth=1, label="Last frame's spectrum"
@@ -47,6 +48,6 @@ def _draw_spectrum(axes: Axes, results: ResultSet, true_deg: Sequence[float], to
         label = "Estimate, with 95% interval"
         axes.errorbar(bearings, levels, xerr=errors, fmt="o", color="#006f8c", markersize=3, capsize=4, label=label)
         top = levels.max(initial=top)
-    axes.set(ylim=(top - RANGE_DB, top + 3), ylabel=f"Level ({results.recipe.wiring.level_unit})")
+    axes.set(ylim=(scale.top_db - scale.range_db - 5, top + 2), ylabel=f"Level ({results.recipe.wiring.level_unit})")
     if axes.has_data():
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")

@@ -5,21 +5,20 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MultipleLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from flows.report.overview import Overview, top_db
+from flows.report.overview import Overview, Scale
 from processing.recipe import Recipe
 from processing.types import Floats
 
-ROWS = 500  # fewer than the plots are high in pixels, so that no row is dropped
-RANGE_DB = 30.0
-TRACK_COLOUR = "#4fe3f0"
-BEARING_LABEL = "Bearing (° from broadside, positive toward increasing element position)"
+ROWS = 400  # fewer than the plots are high in pixels, so that no row is dropped
+_TRACK_COLOUR = "#2bb8ff"
+_BEARING_LABEL = "Bearing (° from broadside, positive toward increasing element position)"
 
-_SPECTROGRAM_RANGE_DB = 60.0
 _GAP_COLOUR, _HOLE_COLOUR, _NIGHT = "#e0303a", "#8791a0", "#160b39"
 _MOST_LABELS = 24
 
@@ -39,14 +38,14 @@ def history_figure(overview: Overview, recipe: Recipe, rate_hz: float) -> Figure
 
 def draw_waterfall(axes: Axes, overview: Overview, level_unit: str) -> None:
     unit_s, unit = _time_unit(overview)
-    _draw_levels(axes, overview, overview.waterfall_db, overview.axis.edges_deg, RANGE_DB, level_unit)
+    _draw_levels(axes, overview, overview.waterfall_db, overview.axis.edges_deg, overview.waterfall_scale, level_unit)
     axes.plot(overview.untracked_deg, overview.untracked_s / unit_s, "o", color="white", markersize=1.6, mew=0)
     lines = [np.column_stack([line.bearings_deg, line.times_s / unit_s]) for line in overview.tracks]
-    axes.add_collection(LineCollection(lines, colors=TRACK_COLOUR, linewidths=0.7), autolim=False)
+    axes.add_collection(LineCollection(lines, colors=_TRACK_COLOUR, linewidths=0.9), autolim=False)
     starts = np.array([line[0] for line in lines]).reshape(-1, 2)  # a track shorter than a pixel still shows
-    axes.plot(*starts.T, "o", color=TRACK_COLOUR, markersize=1.6, mew=0)
+    axes.plot(*starts.T, "o", color=_TRACK_COLOUR, markersize=1.6, mew=0)
     _label_tracks(axes, overview)
-    label = "True bearing (°): each source shows on both sides of the array" if overview.axis.true else BEARING_LABEL
+    label = "True bearing (°): each source shows on both sides of the array" if overview.axis.true else _BEARING_LABEL
     axes.set(xlim=overview.axis.limits_deg, xlabel=label, ylabel=f"Time from the start ({unit})")
     axes.xaxis.set_major_locator(MultipleLocator(30 if overview.axis.true else 15))
     if overview.axis.true:
@@ -56,7 +55,7 @@ def draw_waterfall(axes: Axes, overview: Overview, level_unit: str) -> None:
 def add_legend(figure: Figure, overview: Overview) -> None:
     dot = {"linestyle": "", "marker": "o", "markersize": 4, "markerfacecolor": "white", "markeredgecolor": _NIGHT}
     keys: list[tuple[int, Any]] = [
-        (len(overview.tracks), Line2D([], [], color=TRACK_COLOUR, linewidth=2, label="Track")),
+        (len(overview.tracks), Line2D([], [], color=_TRACK_COLOUR, linewidth=2, label="Track")),
         (len(overview.untracked_s), Line2D([], [], label="Detection without a track", **dot)),  # type: ignore[arg-type]
         (len(overview.gaps_s), Patch(facecolor="white", edgecolor=_GAP_COLOUR, hatch="////", label="Gap in the sound")),
         (len(overview.holes_s), Patch(facecolor="white", edgecolor=_HOLE_COLOUR, hatch="////", label="No result")),
@@ -73,21 +72,24 @@ def _time_unit(overview: Overview) -> tuple[float, str]:
 def _draw_spectrogram(axes: Axes, overview: Overview, recipe: Recipe, nyquist_hz: float) -> None:
     unit_hz, unit = (1000.0, "kHz") if nyquist_hz >= 3000 else (1.0, "Hz")
     edges = (0.0, nyquist_hz / unit_hz)
-    _draw_levels(axes, overview, overview.spectrogram_db, edges, _SPECTROGRAM_RANGE_DB, "dB re full scale")
+    _draw_levels(axes, overview, overview.spectrogram_db, edges, overview.spectrogram_scale, "dB re full scale")
     for hz in recipe.analysis.band_hz or recipe.analysis.frequency_hz:
-        axes.axvline(hz / unit_hz, color=TRACK_COLOUR, linewidth=0.8, linestyle=(0, (2, 4)))
+        axes.axvline(hz / unit_hz, color=_TRACK_COLOUR, linewidth=0.8, linestyle=(0, (2, 4)))
     axes.set(xlim=edges, xlabel=f"Frequency ({unit}); dotted: analysed")
 
 
 def _draw_levels(
-    axes: Axes, overview: Overview, levels_db: Floats, edges: tuple[float, float], range_db: float, unit: str
+    axes: Axes, overview: Overview, levels_db: Floats, edges: tuple[float, float], scale: Scale, unit: str
 ) -> None:
     unit_s, _ = _time_unit(overview)
-    top, times = top_db(levels_db), (overview.window.start_s / unit_s, overview.window.stop_s / unit_s)
-    scale: dict[str, Any] = {"cmap": "inferno", "vmin": top - range_db, "vmax": top, "interpolation": "nearest"}
-    image = axes.imshow(levels_db, extent=(*edges, *times), origin="lower", aspect="auto", **scale)
-    axes.figure.colorbar(image, ax=axes, label=unit, pad=0.015, aspect=40)
+    times = (overview.window.start_s / unit_s, overview.window.stop_s / unit_s)
+    norm = Normalize(scale.top_db - scale.range_db, scale.top_db)
+    image = axes.imshow(
+        levels_db, "inferno", norm, extent=(*edges, *times), origin="lower", aspect="auto", interpolation="nearest"
+    )
+    axes.figure.colorbar(image, ax=axes, label=unit, ticks=MaxNLocator(8, steps=(1, 5, 10)), pad=0.015, aspect=40)
     axes.set_ylim(times)
+    axes.yaxis.set_major_locator(MaxNLocator(9, steps=(1, 2, 3, 5, 10)))
     for stretches, colour in ((overview.holes_s, _HOLE_COLOUR), (overview.gaps_s, _GAP_COLOUR)):
         _draw_blanks(axes, stretches / unit_s, overview.window.row_s / unit_s, colour)
 
@@ -121,7 +123,7 @@ def _label_tracks(axes: Axes, overview: Overview) -> None:
             textcoords="offset points",
             ha="left" if side > 0 else "right",
             va="top",
-            color=TRACK_COLOUR,
+            color=_TRACK_COLOUR,
             fontsize="x-small",
             bbox={"facecolor": "black", "alpha": 0.7, "pad": 1, "linewidth": 0},
         )

@@ -19,7 +19,7 @@ from flows.report.plots import ROWS, history_figure
 from flows.report.subject import Subject
 from flows.report.totals import channel_totals, warning_counts
 from flows.report.window import Window, duration_s
-from flows.report.words import describe_analysis, describe_ending, describe_frequencies
+from flows.report.words import describe_analysis, describe_ending, describe_frequencies, describe_loss
 from processing.geometry import ANGLE_CONVENTION
 from processing.results import FLOOR_DB
 from processing.times import format_duration, format_utc
@@ -38,7 +38,7 @@ def summary(subject: Subject) -> Iterator[Markup]:
         ("Started", format_utc(run.utc_ns(0))),
         ("Length", format_duration(duration_s(run))),
         ("Ended", describe_ending(run.ending) if run.ending else f"not yet: the run is {run.state}"),
-        ("Gaps", f"{len(subject.gaps):,}, {format_duration(lost_s)} lost" if subject.gaps else "none"),
+        ("Gaps", f"{len(subject.gaps):,}, {describe_loss(lost_s)} lost" if subject.gaps else "none"),
         ("Source", stream.description),
         ("Samples", f"{stream.channels} channels of {stream.sample_format} at {rate}"),
         ("Analysis", describe_analysis(subject.recipe)),

@@ -1,15 +1,12 @@
 """What a report is about: a run, one of its result sets, and whatever is wrong with them."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.archive.errors import DamagedError
-from acquisition.archive.head import HEAD_BYTES
 from acquisition.archive.reader import Run
 from acquisition.archive.records import Gap
 from acquisition.archive.results import ResultSet
-from acquisition.archive.segments import Segment, sample_row
 from flows.report.window import batches
 from processing.plan import Plan
 from processing.recipe import Recipe
@@ -67,18 +64,11 @@ def _run_problems(run: Run) -> list[str]:
         problems.append("This run was interrupted and never closed. `coprime recover` finishes it.")
     elif run.ending and run.ending.reason not in ("finished", "stopped"):
         problems.append(f"The recording ended early: {run.ending.reason}.")
-    if lost := sum(not _is_whole(run, segment) for segment in run.segments.finished):
-        problems.append(f"The run is damaged. Raw files missing or cut short: {lost}. `coprime verify` names them.")
+    if lost := run.segments.count_missing():
+        problems.append(f"The run is damaged. Raw files missing: {lost}. `coprime verify` names them.")
     if run.segments.index_damage:
         problems.append(f"The run is damaged: {run.segments.index_damage}. `coprime verify` says more.")
     return problems
-
-
-def _is_whole(run: Run, segment: Segment) -> bool:
-    size = HEAD_BYTES + (segment.stop - segment.start) * sample_row(run.header.stream).itemsize
-    with suppress(OSError):
-        return run.segments.path(segment).stat().st_size >= size
-    return False
 
 
 def _damaged_rows(results: ResultSet) -> list[int]:

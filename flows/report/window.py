@@ -9,7 +9,8 @@ import numpy as np
 
 from acquisition.archive.reader import Run
 from acquisition.archive.results import ResultSet
-from processing.types import Floats
+from acquisition.archive.table import Rows
+from processing.types import Floats, Integers
 
 _MOST_ROWS = 4096
 _SLACK = 1e-6  # of a frame, for times that are whole frames but for rounding
@@ -52,6 +53,10 @@ class Window:
     @property
     def stop_s(self) -> float:
         return (self.first_frame + self.frames) * self.frame_s
+
+    def holds(self, places: Integers) -> Rows:
+        """Which of these frames, counted from the window's first, lie in it."""
+        return (places >= 0) & (places < self.frames)
 
     def stored_rows(self, results: ResultSet) -> slice:
         size = results.plan.frame_samples

@@ -35,11 +35,16 @@ def describe_ending(ending: Ending) -> str:
     return f"{ending.reason}: {ending.detail}" if ending.detail else ending.reason
 
 
+def describe_loss(seconds: float) -> str:
+    """A gap of a few samples must not read as 0.0 s."""
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else format_duration(seconds)
+
+
 def log_entries(run: Run, gaps: Sequence[Gap], most: int) -> list[tuple[int, str]]:
     """The latest gaps and events as (UTC, text), newest first."""
     rate_hz = run.header.stream.rate_hz
     entries = [(event.utc_ns, event.text) for event in run.events()[-most:]]
     for gap in gaps[-most:]:
-        length = format_duration((gap.stop_sample - gap.start_sample) / rate_hz)
+        length = describe_loss((gap.stop_sample - gap.start_sample) / rate_hz)
         entries.append((run.utc_ns(gap.start_sample), f"Gap of {length}: {gap.cause}"))
     return sorted(entries, reverse=True)[:most]

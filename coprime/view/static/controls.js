@@ -71,7 +71,7 @@ function keyActions(view, plot) {
     "+": () => timeline.zoom(1 / ZOOM_STEP),
     "=": () => timeline.zoom(1 / ZOOM_STEP),
     "-": () => timeline.zoom(ZOOM_STEP),
-    0: () => [timeline.range, view.bearings, view.frequencies].forEach((range) => range.showAll()),
+    0: () => [timeline, view.bearings, view.frequencies].forEach((range) => range.showAll()),
   };
 }
 

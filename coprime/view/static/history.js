@@ -5,8 +5,7 @@ import { colour } from "./theme.js";
 import { bearingTicks, numberTicks, timeTicks } from "./ticks.js";
 
 const FAINT = "rgba(255, 255, 255, 0.12)";
-const SPECTROGRAM_RANGE = 2; // times the waterfall's: levels differ more between frequencies than between bearings
-const MOST_LABELS = 60;
+const MOST_LABELS = 24;
 
 export function drawWaterfall(plot, { run, overview, frame, bearings, time, options }) {
   if (!plot.begin(bearings, time)) return;
@@ -18,7 +17,7 @@ export function drawWaterfall(plot, { run, overview, frame, bearings, time, opti
     if (options.untracked) drawDots(plot, overview.untracked);
     if (options.tracks) drawTracks(plot, overview.tracks);
     drawBlanks(plot, overview, true);
-    if (options.tracks) labelTracks(plot, overview.tracks);
+    if (options.tracks) labelTracks(plot, overview.tracks, frame);
     drawCursor(plot, frame, options);
   });
   plot.outline();
@@ -33,11 +32,11 @@ export function drawWaterfall(plot, { run, overview, frame, bearings, time, opti
 
 export function drawSpectrogram(plot, { run, overview, frame, frequencies, time, options }) {
   if (!plot.begin(frequencies, time)) return;
-  const rangeDb = options.rangeDb * SPECTROGRAM_RANGE;
+  const rangeDb = overview.spectrogram.range_db;
   plot.clipped(() => {
     overview.spectrogram.draw(plot, rangeDb);
     for (const hz of run.band_hz ?? run.tones_hz) {
-      plot.line([[plot.x(hz), plot.top], [plot.x(hz), plot.bottom]], colour("track"), { dash: [2, 5] });
+      plot.line([[plot.x(hz), plot.top], [plot.x(hz), plot.bottom]], colour("track"), { width: 1.5, dash: [3, 5] });
     }
     drawBlanks(plot, overview);
     drawCursor(plot, frame, options);
@@ -73,16 +72,19 @@ function drawTracks(plot, tracks) {
   const style = colour("track");
   for (const { times_s, bearings_deg } of tracks) {
     const points = times_s.map((time, index) => [plot.x(bearings_deg[index]), plot.y(time)]);
-    plot.line(points, style);
+    plot.line(points, style, { width: 1.5 });
     plot.box(points[0][0] - 1, points[0][1] - 1, 2, 2, style); // a track shorter than a pixel still shows
   }
 }
 
-// Each track is named where it was last seen. Long tracks come first, so that brief ones do not crowd them out.
-function labelTracks(plot, tracks) {
+// A track is named where it was last seen. Those of the chosen frame come first, then the longest.
+function labelTracks(plot, tracks, frame) {
+  const present = new Set(frame?.tracks.map(({ track }) => track));
+  const isChosen = ({ id, times_s }) => present.has(id) && times_s.at(-1) >= frame.time_s - plot.yRange.span / 20;
   const length = ({ times_s }) => times_s.at(-1) - times_s[0];
+  const ranked = [...tracks].sort((a, b) => isChosen(b) - isChosen(a) || length(b) - length(a));
   const taken = [];
-  for (const { id, times_s, bearings_deg } of [...tracks].sort((a, b) => length(b) - length(a)).slice(0, MOST_LABELS)) {
+  for (const { id, times_s, bearings_deg } of ranked.slice(0, MOST_LABELS)) {
     const last = times_s.findLastIndex((time) => time <= plot.yRange.high);
     if (last < 0 || times_s[last] < plot.yRange.low) continue;
     const x = plot.x(bearings_deg[last]);

@@ -17,7 +17,7 @@ const SILENCE_S = 3; // without an answer for this long, the page says so
 const NAVIGATOR_S = 3; // of new sound before the picture of the whole run is renewed
 
 const [upper, lower] = [{ top: 6, bottom: 20 }, { top: 3, bottom: 54 }];
-const [wide, narrow] = [{ left: 78, right: 14 }, { left: 36, right: 14 }];
+const [wide, narrow] = [{ left: 84, right: 14 }, { left: 50, right: 14 }];
 const plots = {
   spectrum: new Plot(byId("spectrum"), { ...upper, ...wide }),
   bands: new Plot(byId("bands"), { ...upper, ...narrow }),
@@ -67,7 +67,7 @@ function request() {
   const common = { result: run.result, true_bearings: byId("true").checked && run.has_heading };
   const rowFor = (seconds) => run.frame_s * Math.ceil(seconds / run.frame_s / Math.max(plots.waterfall.height, 1));
   // While frames are arriving, they are worth a request once they fill a row.
-  const version = (until, step) => [run.gaps, run.growing ? Math.ceil(Math.min(run.results_end_s, until) / step) : run.frames];
+  const version = (until, step) => [run.lost_s, run.growing ? Math.ceil(Math.min(run.results_end_s, until) / step) : run.frames];
   const row_s = rowFor(timeline.range.span);
   const start_s = Math.floor(timeline.range.low / row_s) * row_s;
   const stop_s = Math.ceil(timeline.range.high / row_s) * row_s;
@@ -81,7 +81,7 @@ function request() {
 function draw() {
   const { run, timeline } = view;
   const options = {
-    rangeDb: Number(byId("range").value),
+    rangeDb: Number(byId("range").value) || view.overview.waterfall.range_db,
     tracks: byId("tracks").checked,
     untracked: byId("untracked").checked,
     cursor: timeline.cursor !== null,
@@ -129,6 +129,7 @@ function judge() {
 }
 
 function receive(run) {
+  if (view.run && run.id !== view.run.id) return location.reload(); // another run is now served at this address
   const same = JSON.stringify(run) === JSON.stringify(view.run);
   if (same && !Object.values(subscriptions).some((subscription) => subscription.problem)) return;
   if (run.nyquist_hz !== view.run?.nyquist_hz) view.frequencies = new Range(0, run.nyquist_hz, run.nyquist_hz / 32);

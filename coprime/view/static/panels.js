@@ -62,7 +62,7 @@ function facts({ status, ...run }) {
   const disk = `${(status.free_bytes / 1e9).toFixed(1)} GB free, enough for ${duration(status.free_hours * 3600)}`;
   return [
     ...list,
-    ["Lag", duration(status.lag_s), status.lag_s > 2 + 2 * run.frame_s ? "warn" : ""],
+    ["Lag", status.lag_s < 60 ? `${status.lag_s.toFixed(1)} s` : duration(status.lag_s), status.lag_s > 2 + 2 * run.frame_s ? "warn" : ""],
     ["Workers", String(status.workers), status.workers ? "" : "bad"],
     ["Disk", disk, status.free_hours < 1 ? "bad" : ""],
   ];
@@ -75,6 +75,9 @@ export function showFrame(frame, run) {
   fill("channels", frame ? [row(["Channel", "", "RMS", "Peak", "State"], "th"), ...frame.health.map(channelRow)] : []);
   const warnings = new Set([...(frame?.warnings ?? []), ...(run.status?.notes ?? []), ...run.warnings]);
   fill("warnings", [...warnings].map((text) => element("li", text)));
+  // The panel never shrinks, so that those below it do not jump as sources come and go.
+  const panel = byId("sources").parentElement;
+  panel.style.minHeight = `min(${panel.offsetHeight}px, 40vh)`;
 }
 
 function sourceRows(frame) {
@@ -85,7 +88,7 @@ function sourceRows(frame) {
   const rates = new Map(frame.tracks.map(({ track, rate_deg_s }) => [track, rate_deg_s]));
   const cells = (source) => [
     source.track ? `T${source.track}` : "·",
-    `${signed(source.bearing_deg, 1)} ± ${source.sigma_deg < 0.01 ? "0.01" : source.sigma_deg.toPrecision(source.sigma_deg < 0.1 ? 1 : 2)}`,
+    `${signed(source.bearing_deg, 2)} ± ${Math.max(source.sigma_deg, 0.01).toFixed(2)}`,
     source.level_db.toFixed(0),
     source.track ? signed(rates.get(source.track), 2) : "",
     ...(hasHeading ? [source.true_bearings_deg.map(compass).join(" / ")] : []),

@@ -11,10 +11,6 @@ export class Range {
     return this.high - this.low;
   }
 
-  get isWhole() {
-    return this.span >= (this.max - this.min) * (1 - 1e-9);
-  }
-
   limit(min, max, narrowest) {
     Object.assign(this, { min, max, narrowest });
     this.place(this.low, this.span);

@@ -67,8 +67,8 @@ export class Raster {
 
   // The colour scale, under a plot's axis.
   drawScale(plot, rangeDb, unit) {
-    const [width, y] = [Math.min(plot.width - 70, 200), plot.bottom + 39];
-    const left = plot.left + (plot.width - width) / 2;
+    const [width, y] = [Math.min(plot.width - 50, 200), plot.bottom + 39];
+    const left = plot.left + (plot.width - width) / 2 - 16; // the unit needs room on the right
     for (let x = 0; x < width; x++) plot.box(left + x, y, 1.5, 8, `rgb(${shade(x / width)})`);
     plot.text(String(this.top_db - rangeDb), left - 5, y + 4, "right");
     plot.text(`${this.top_db} ${unit}`, left + width + 5, y + 4, "left");
@@ -84,6 +84,11 @@ function hatching(plot, style) {
   return plot.pen.createPattern(tile, "repeat");
 }
 
+function dashes(plot, y, style) {
+  plot.line([[plot.left, y], [plot.right, y]], "#000");
+  plot.line([[plot.left, y], [plot.right, y]], style, { dash: [4, 4] });
+}
+
 // Drawn over everything else. One that is thinner than a pixel becomes a dashed line, and all have a mark at the edge.
 export function drawBlanks(plot, overview, named = false) {
   for (const [stretches, name, style] of [[overview.holes, "no result", colour("quiet")], [overview.gaps, "gap", colour("bad")]]) {
@@ -91,7 +96,7 @@ export function drawBlanks(plot, overview, named = false) {
     for (const [start, stop] of stretches) {
       const [top, height] = [plot.y(stop), plot.y(start) - plot.y(stop)];
       if (height >= 1) plot.box(plot.left, top, plot.width, height, fill);
-      else plot.line([[plot.left, top], [plot.right, top]], style, { dash: [3, 5] });
+      else dashes(plot, Math.round(top) + 0.5, style);
       plot.box(plot.left, top + Math.min(height - 3, 0) / 2, 6, Math.max(height, 3), style);
       if (named && name === "gap" && height >= 14 && top < plot.bottom && top + height > plot.top) {
         const middle = (Math.max(top, plot.top) + Math.min(top + height, plot.bottom)) / 2;

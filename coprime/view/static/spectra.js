@@ -35,6 +35,7 @@ export function drawSpectrum(plot, { run, overview, frame, bearings, options }) 
   plot.outline();
   plot.xAxis(across);
   plot.yAxis(up, run.level_unit);
+  plot.text("bars: 95%", plot.right - 4, plot.top + 8, "right");
 }
 
 function drawErrorBar(plot, bearing, { sigma_deg, level_db }) {
@@ -48,7 +49,7 @@ function drawErrorBar(plot, bearing, { sigma_deg, level_db }) {
 
 export function drawBands(plot, { run, overview, frame, frequencies, options }) {
   const spectrum = frame?.overview_db ?? [];
-  const levels = levelRange(overview.spectrogram, spectrum, 2 * options.rangeDb);
+  const levels = levelRange(overview.spectrogram, spectrum, overview.spectrogram.range_db);
   if (!plot.begin(frequencies, levels)) return;
   const across = numberTicks(frequencies, plot.width / 36, frequencies.high >= 3000 ? 1000 : 1);
   const up = numberTicks(levels, plot.height / 22);
@@ -66,13 +67,13 @@ export function drawBands(plot, { run, overview, frame, frequencies, options }) 
   });
   plot.outline();
   plot.xAxis(across);
-  plot.yAxis(up);
+  plot.yAxis(up, "dB");
 }
 
 function drawAliasingLimit(plot, hz) {
   const x = plot.x(hz);
   if (x < plot.left || x > plot.right) return;
   plot.line([[x, plot.top], [x, plot.bottom]], colour("warn"), { dash: [4, 3] });
-  const roomy = plot.right - x > 70;
-  plot.text(roomy ? "aliased →" : "← unaliased", x + (roomy ? 4 : -4), plot.top + 8, roomy ? "left" : "right", colour("warn"));
+  if (plot.right - x > 64) plot.text("aliased →", x + 4, plot.top + 8, "left", colour("warn"));
+  else if (x - plot.left > 78) plot.text("← unaliased", x - 4, plot.top + 8, "right", colour("warn"));
 }

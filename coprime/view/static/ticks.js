@@ -35,5 +35,6 @@ export function timeTicks({ low, high }, most, zero) {
     if (step < 1) return clock(utc, step < 0.1 ? 2 : 1).slice(3);
     return clock(utc).slice(0, step < 60 ? 8 : 5);
   };
-  return ticks(Math.max(low, 0) + zero, high + zero, most, SECONDS, label).map(([utc, text]) => [utc - zero, text]);
+  const found = ticks(low + zero, high + zero, most, SECONDS, label);
+  return found.map(([utc, text]) => [utc - zero, text]).filter(([seconds]) => seconds >= 0);
 }

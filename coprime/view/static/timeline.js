@@ -10,25 +10,26 @@ export class Timeline {
   range = new Range(0, 1);
   cursor = null; // in seconds; null is the newest frame
   following = false;
+  whole = false; // keep the whole run in view as it grows
   live = false;
 
   update(run) {
     const opening = this.frameS === undefined;
     const liveSpan = Math.max(LIVE_SPAN_S, LIVE_FRAMES * run.frame_s);
     const end = Math.max(run.duration_s, run.frame_s);
-    const showedAll = this.range.isWhole && this.range.min === 0;
     this.live = run.state === "live";
     this.frameS = run.frame_s;
+    if (opening) Object.assign(this, { following: this.live, whole: !(this.live && run.paced) });
     // A young recording flows down from the top, at the scale that it will keep.
     this.range.limit(this.live ? Math.min(0, end - liveSpan) : 0, end, FEWEST_FRAMES * run.frame_s);
-    if (opening) {
-      this.following = this.live;
-      this.range.place(this.range.min, this.live ? liveSpan : Infinity);
-    } else if (showedAll && this.following) {
-      this.range.showAll();
-    }
-    if (this.following) this.range.pan(Infinity);
+    if (this.whole) this.range.showAll();
+    else if (this.following) this.range.place(end, opening ? liveSpan : this.range.span);
     this.following &&= this.live;
+  }
+
+  showAll() {
+    this.whole = true;
+    this.range.showAll();
   }
 
   follow(following) {
@@ -48,6 +49,7 @@ export class Timeline {
   }
 
   zoom(factor, about = this.cursor ?? this.range.high) {
+    this.whole &&= factor >= 1;
     this.range.zoom(factor, this.following ? this.range.high : clamp(about, this.range.low, this.range.high));
   }
 
