@@ -1,4 +1,4 @@
-"""The process that holds PortAudio. It does one job. Closing a stream can hang, so its parent kills it if it lingers."""
+"""The process that holds PortAudio. Closing a stream can hang, so its parent kills it if it lingers."""
 
 import atexit
 import ctypes

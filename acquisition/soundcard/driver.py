@@ -72,11 +72,12 @@ class SoundCard:
             match="whole" if opened.has_twin else "any slot",
         )
         self._timeline = Timeline(opened.rate_hz, channels)
+        buffer = f", {opened.latency_s * 1000:.0f} ms buffer" if opened.latency_s else ""  # JACK may report none
         self.info = StreamInfo(
             rate_hz=opened.rate_hz,
             channels=channels,
             sample_format=_FORMATS[bits or 32],
-            description=f'sound card "{device.name}" ({device.host_api}, {opened.latency_s * 1000:.0f} ms buffer)',
+            description=f'sound card "{device.name}" ({device.host_api}{buffer})',
             live=True,
             warnings=_warnings(opened),
         )

@@ -10,7 +10,7 @@ from acquisition.children import start_module
 from acquisition.soundcard.messages import Device, Failure, Listing, Message, Request, receive, send
 from processing.errors import CoprimeError, InputError
 
-OPEN_TIMEOUT_S = 20.0
+OPEN_TIMEOUT_S = 10.0
 _PIPE_BYTES = 2**20
 _T = TypeVar("_T")
 
@@ -51,7 +51,7 @@ class Link:
             raise (InputError if message.bad_input else CoprimeError)(message.text)
         raise CoprimeError("The sound system does not answer. Replug the device, or restart its sound server.")
 
-    def close(self, grace_s: float = 0.5) -> None:
+    def close(self, grace_s: float = 1.0) -> None:
         self._closed = True
         self._process.terminate()
         with suppress(subprocess.TimeoutExpired):

@@ -84,10 +84,11 @@ def pulse_card(rate_hz=48000):
 def jack_card(rate_hz=48000, *, lossless=True):
     """A lossless server waits for a late client. The other kind goes on without it, which also garbles its loopback."""
     _require("jackd", "jack_lsp")
+    period = "2048" if lossless else "4096"  # long, so that a busy computer seldom overflows
     with _private_folder() as folder, _jack_name() as name:
         command = [
             *("jackd", "-n", name, "--no-realtime", *(("--sync", "--timeout", "300") if lossless else ())),
-            *("-L", str(CHANNELS), "-d", "dummy", "-r", str(rate_hz), "-p", "4096", "-C", "0", "-P", "0"),
+            *("-L", str(CHANNELS), "-d", "dummy", "-r", str(rate_hz), "-p", period, "-C", "0", "-P", "0"),
         ]
         card = VirtualCard("loopback", "JACK", rate_hz, command, ["jack_lsp"], folder)
         with _running(card, JACK_DEFAULT_SERVER=name):

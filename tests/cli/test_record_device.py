@@ -94,7 +94,7 @@ def find_bearings(folder, inputs, outputs):
     """Play a scene with one command while another records, and demand its bearings."""
     sources = "".join(f"[[sources]]\nfrequency_hz = 5000\nbearing_deg = {bearing}\n" for bearing in BEARINGS_DEG)
     (folder / "scene.toml").write_text(f'array = "array.toml"\nrate_hz = 48000\nduration_s = 3\n{sources}')
-    with closing(Recorder(folder, *inputs, "--rate", 48000, "--frame", 0.25)) as recorder:
+    with closing(Recorder(folder, *inputs, "--rate", 48000, "--frame", 0.25, "--sources", 3)) as recorder:
         wait_until(lambda: recorder.look(Run.spans), "the recording to start")
         coprime("simulate", "scene.toml", *outputs, cwd=folder)
         played = recorder.look(lambda run: run.stop_sample)
