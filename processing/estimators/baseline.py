@@ -49,7 +49,7 @@ def complete(locate: Locate, observation: Observation, array: Array, options: Op
     return Estimate(
         bearings_deg=bearings_deg,
         sigmas_deg=distances.min(axis=1, initial=90.0),
-        powers=_powers(observation.covariances[0], array.steering(bearings_deg, frequency_hz), best.noise_power),
+        powers=_powers(observation, array.steering(bearings_deg, frequency_hz), best.noise_power),
         bands_hz=np.full((len(bearings_deg), 2), frequency_hz),
         noise_power=best.noise_power,
         grid_deg=bearing_grid(options.grid_step_deg),
@@ -71,8 +71,10 @@ def peaks(spectrum: Floats, count: int, *, by_cluster: bool = False) -> Integers
     return np.sort(tops[np.argsort(weights)[-count:]])
 
 
-def _powers(covariance: Complexes, steering: Complexes, noise_power: float) -> Floats:
-    """The least-squares fit of A diag(powers) A^H to the covariance less the noise."""
+def _powers(observation: Observation, steering: Complexes, noise_power: float) -> Floats:
+    """The least-squares fit of A diag(powers) A^H to the covariance less the noise, but no less than noise can hide."""
+    covariance = observation.covariances[0]
+    least = noise_power / (len(covariance) * np.sqrt(observation.snapshots))
     beams = (steering.conj() * (covariance @ steering)).sum(axis=0).real - noise_power * len(covariance)
     overlaps = np.abs(steering.conj().T @ steering) ** 2
-    return np.asarray(np.maximum(np.linalg.lstsq(overlaps, beams, rcond=1e-6)[0], 0))
+    return np.asarray(np.maximum(np.linalg.lstsq(overlaps, beams, rcond=1e-6)[0], least))

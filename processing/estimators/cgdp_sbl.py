@@ -10,7 +10,7 @@ from processing.estimators.narrowband import gdp
 from processing.estimators.narrowband.problem import Problem, pose
 from processing.geometry import Array, bearing_grid
 
-_QUIETER = 10.0  # than GDP-OGSBL's standard power. At that power it does worse than its authors' code at low SNR.
+_QUIETER = 4.0  # than the standard power, at which it picks false peaks a little more often than its authors' code
 _SCAN_STEP = np.radians(0.05)
 
 
