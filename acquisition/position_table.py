@@ -141,21 +141,23 @@ def _words(cell: str) -> set[str]:
 def _named_columns(row: _Row) -> list[int]:
     """The columns whose headings name coordinates, in the order x, y, z."""
     words = [_words(cell) for cell in row.cells]
-    found = [[column for column, cell in enumerate(words) if cell & names and len(cell) <= 4] for names in _AXES]
-    if not any(found):
-        distances = [[column for column, cell in enumerate(words) if cell & names] for names in _DISTANCES]
-        found = [columns for columns in distances if columns][:1]
-    named = list(dict.fromkeys(column for columns in found for column in columns))
-    # In any other language, a unit of length marks a position.
-    return named or [column for column, cell in enumerate(row.cells) if re.search(rf"\w ?[(\[]{_UNIT}[)\]]", cell)]
+    axes = [[column for column, cell in enumerate(words) if cell & names and len(cell) <= 4] for names in _AXES]
+    if any(axes):
+        return list(dict.fromkeys(columns[0] for columns in axes if columns))
+    distances = [column for names in _DISTANCES for column, cell in enumerate(words) if cell & names]
+    # A unit tells a distance from a "position" that only counts, and marks a position in any other language.
+    with_unit = [column for column, cell in enumerate(row.cells) if re.search(rf"\w ?[(\[_/]{_UNIT}[)\]]?$", cell)]
+    return [column for column in distances if column in with_unit][:1] or distances[:1] or with_unit
 
 
 def _unnamed_columns(body: list[_Row]) -> list[int]:
     columns = max((row.numbers for row in body), key=len)
     first = [parse_number(row[columns[0]]) for row in body]
-    counts = first in (list(range(len(body))), list(range(1, len(body) + 1)))
-    if counts and any(len({row[column] for row in body}) > 1 for column in columns[1:]):
-        columns = columns[1:]
+    if any(len({row[column] for row in body}) > 1 for column in columns[1:]):
+        if first in (list(range(len(body))), list(range(1, len(body) + 1))):
+            columns = columns[1:]
+        elif all(re.fullmatch(r"[1-9]\d*", row[columns[0]]) for row in body):
+            raise InputError(f"Column {columns[0] + 1} may hold channels or coordinates. {_HELP}")
     if len(columns) > 3:
         raise InputError(f"It has {len(columns)} columns of numbers, and nothing says which are positions. {_HELP}")
     return columns

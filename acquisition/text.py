@@ -46,7 +46,8 @@ def unreadable(path: Path, error: OSError) -> InputError:
 
 def beside(path: Path, name: str) -> Path:
     """The file that the settings file `path` calls `name`, which may have been written on Windows."""
-    return path.parent / Path(name.replace("\\", "/")).expanduser()
+    named = Path(name.replace("\\", "/"))
+    return path.parent / (named.expanduser() if named.parts[:1] == ("~",) else named)
 
 
 def read_text(path: Path) -> str:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,13 @@ from processing.types import Floats
 _FALSE_TRACKS_PER_HOUR = 1e-3
 _LEAST_HITS = 3
 _HOPELESS_SCORE = -3.0
+_HANDICAP = 2.0  # of a candidate against a track, in log odds
 _LEAST_CLUTTER = 0.02  # false alarms and new sources in a frame
 _CLUTTER_MEMORY = 50  # frames
 _HIT_MEMORY = 0.95
+_LEVEL_GAIN = 0.3
+_LEVEL_SPREAD_DB = 8.0
+_MOST_LEVEL_DOUBT = 4.0  # in log odds
 _VAGUEST_DEG = 30.0  # a detection with a wider error bar says nothing of where its source is
 _MERGING_DEG = 12.0  # the widest separation at which two sources are expected to show as one
 _LONGEST_CROSSING = 20  # timeouts
@@ -29,6 +34,7 @@ _LONGEST_CROSSING = 20  # timeouts
 @dataclass
 class _Track:
     seen_s: float
+    level_db: float
     id: int | None = None  # None while it is a candidate
     hits: int = 1
     score: float = 0.0
@@ -43,6 +49,15 @@ class _Track:
     def count(self, hit: bool) -> None:
         self.recent_hits = _HIT_MEMORY * self.recent_hits + hit
         self.recent_frames = _HIT_MEMORY * self.recent_frames + 1
+
+
+class _Heard(NamedTuple):
+    """A frame's usable detections."""
+
+    indices: list[int]  # among all the frame's detections
+    bearings: Floats
+    variances: Floats
+    levels_db: Floats
 
 
 @dataclass(frozen=True)
@@ -72,17 +87,17 @@ class Tracker:
         """The confirmed tracks after this frame, in order of id. Times must rise; frames may be missing."""
         step_s, self._time_s = time_s - self._time_s, time_s
         self._end_tracks(step_s)
-        usable = [i for i, d in enumerate(detections) if d.sigma_deg <= _VAGUEST_DEG and abs(d.bearing_deg) <= 90]
-        bearings = np.array([detections[index].bearing_deg for index in usable])
-        variances = np.square([detections[index].sigma_deg for index in usable])
         self._frames += 1
         self._clutter -= self._clutter / min(self._frames, _CLUTTER_MEMORY)
-        matches, merges = self._advance(step_s, bearings, variances) if self._tracks else ({}, [])
-        for index in sorted(set(range(len(usable))) - set(matches.values())):
-            self._tracks.append(_Track(time_s))
-            self._filters.add(bearings[index], variances[index])
-        doubt = {merge.owner: bearings[merge.detection] for merge in merges if merge.blended}
-        return self._report({row: usable[index] for row, index in matches.items()}, doubt)
+        if not (self._tracks or detections):
+            return ()
+        heard = _usable(detections)
+        matches, merges = self._advance(step_s, heard) if self._tracks else ({}, [])
+        for index in _left_over(heard, matches):
+            self._tracks.append(_Track(time_s, heard.levels_db[index]))
+            self._filters.add(heard.bearings[index], heard.variances[index])
+        blended_deg = {merge.owner: float(heard.bearings[merge.detection]) for merge in merges if merge.blended}
+        return self._report({row: heard.indices[index] for row, index in matches.items()}, blended_deg)
 
     def _end_tracks(self, step_s: float) -> None:
         patience_s = max(self._timeout_s, self._frame_s) + 1e-6 * self._frame_s
@@ -97,38 +112,47 @@ class Tracker:
             self._tracks = [self._tracks[row] for row in alive]
             self._filters.keep(alive)
 
-    def _advance(self, step_s: float, bearings: Floats, variances: Floats) -> tuple[dict[int, int], list[_Merge]]:
+    def _advance(self, step_s: float, heard: _Heard) -> tuple[dict[int, int], list[_Merge]]:
         """Move every track on by one frame. Gives the detection of each row that has one."""
         self._filters.predict(step_s)
-        gains = self._gains(bearings, variances)
+        gains = self._gains(heard)
         confirmed = [row for row, track in enumerate(self._tracks) if track.id is not None]
-        matches = _assign(gains, confirmed, list(range(len(bearings))))
-        merges = self._find_merges(confirmed, matches, bearings, variances)
-        # Candidates get only what is left, so that one cannot draw a source away from its track.
+        # A candidate that has been seen again may claim a detection, but only if it explains it clearly better.
+        rivals = [row for row, track in enumerate(self._tracks) if track.id is None and track.score > _HANDICAP]
+        handicaps = np.array([[_HANDICAP * (track.id is None)] for track in self._tracks])
+        claims = _assign(gains - handicaps, confirmed + rivals, _left_over(heard, {}))
+        matches = {row: claims[row] for row in confirmed if row in claims}
+        merges = self._find_merges(confirmed, matches, heard)
         candidates = [row for row, track in enumerate(self._tracks) if track.id is None]
-        matches |= _assign(gains, candidates, sorted(set(range(len(bearings))) - set(matches.values())))
+        matches |= _assign(gains, candidates, _left_over(heard, matches))
 
         blended = {merge.owner for merge in merges if merge.blended}
         if steered := {row: index for row, index in matches.items() if row not in blended}:
             columns = list(steered.values())
-            self._filters.correct(list(steered), bearings[columns], variances[columns])
+            self._filters.correct(list(steered), heard.bearings[columns], heard.variances[columns])
         partners = {merge.owner: merge.hidden for merge in merges} | {merge.hidden: merge.owner for merge in merges}
         for row, track in enumerate(self._tracks):
             track.crossing = self._tracks[partners[row]] if row in partners else None
             if row in matches:
                 self._hit(track, gains[row, matches[row]])
+                if row not in partners:
+                    track.level_db += _LEVEL_GAIN * (heard.levels_db[matches[row]] - track.level_db)
             elif row not in partners:
                 self._miss(track)
         return matches, merges
 
-    def _gains(self, bearings: Floats, variances: Floats) -> Floats:
+    def _gains(self, heard: _Heard) -> Floats:
         """The log odds that a detection is a track's, against a miss and a false alarm: (tracks, detections)."""
+        _, bearings, variances, levels_db = heard
         if not bearings.size:
             return np.empty((len(self._tracks), 0))
         # False alarms are even in the sine of the bearing, though some pile up at the ends.
         clutter = (self._clutter + _LEAST_CLUTTER) * np.maximum(np.cos(np.radians(bearings)), 0.5) * math.pi / 360
         odds = np.array([[track.hit_chance / (1 - track.hit_chance)] for track in self._tracks])
-        return np.asarray(np.log(odds * self._filters.densities(bearings, variances) / clutter + 1e-300))
+        # A leap in level suggests another source. It can tip the balance, but not outweigh a bearing that fits.
+        leaps = (levels_db - [[track.level_db] for track in self._tracks]) / _LEVEL_SPREAD_DB
+        doubt = np.minimum(leaps**2 / 2, _MOST_LEVEL_DOUBT)
+        return np.asarray(np.log(odds * self._filters.densities(bearings, variances) / clutter + 1e-300) - doubt)
 
     def _hit(self, track: _Track, gain: float) -> None:
         track.score += gain + math.log(1 - track.hit_chance)
@@ -145,14 +169,13 @@ class Tracker:
         track.score += math.log(1 - track.hit_chance)
         track.count(False)
 
-    def _find_merges(
-        self, confirmed: list[int], matches: dict[int, int], bearings: Floats, variances: Floats
-    ) -> list[_Merge]:
+    def _find_merges(self, confirmed: list[int], matches: dict[int, int], heard: _Heard) -> list[_Merge]:
         """Find crossing tracks that have one detection between them, and give it to the nearer in `matches`.
 
         A merged detection lies between its sources. A filter that followed it would lose the very rate that tells
         the two apart afterwards, so both keep their course.
         """
+        bearings, variances = heard.bearings, heard.variances
         if len(confirmed) < 2 or len(matches) == len(confirmed) or not bearings.size:
             return []
         states, scatter = self._filters.likeliest(), self._filters.scatter_variance()
@@ -212,6 +235,16 @@ class Tracker:
             )
             for number, row in shown
         )
+
+
+def _usable(detections: Sequence[Detection]) -> _Heard:
+    usable = {at: one for at, one in enumerate(detections) if one.sigma_deg <= _VAGUEST_DEG}
+    rows = [(one.bearing_deg, one.sigma_deg**2, one.level_db) for one in usable.values()]
+    return _Heard(list(usable), *np.reshape(rows, (-1, 3)).T)
+
+
+def _left_over(heard: _Heard, matches: dict[int, int]) -> list[int]:
+    return [index for index in range(len(heard.indices)) if index not in matches.values()]
 
 
 def _assign(gains: Floats, rows: list[int], columns: list[int]) -> dict[int, int]:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta
+from itertools import pairwise
 from statistics import mode
 
 from acquisition.files.sound_file import SoundFile, Stamp
@@ -47,6 +49,8 @@ def assemble(files: Group, channels_needed: int | None, end_s: float | None, tru
             f"The {len(files)} files are taken as {channels} channels side by side: nothing in their times, lengths "
             "or names shows that they are consecutive parts."
         )
+    for series in (groups[0], [group[0] for group in groups]):
+        warnings.extend(_doubt_of_order(series))
     parts: list[Part] = []
     for group in groups:
         if _channels(group) != channels:
@@ -55,6 +59,7 @@ def assemble(files: Group, channels_needed: int | None, end_s: float | None, tru
                 "so they are not parts of one take."
             )
         start = parts[-1].stop + _pause(parts[-1], group[0], trust_stamps, warnings) if parts else 0
+        warnings.extend(_doubt_of_start(group))
         needed = None if end_s is None else end_s * files[0].rate_hz - start
         parts.append(Part(group, start, start + _common_length(group, needed, warnings)))
     return Take(tuple(parts), channels, tuple(warnings))
@@ -110,14 +115,32 @@ def _unshared_words(group: Group) -> tuple[tuple[str, ...], ...]:
     return tuple(column for column in zip(*words, strict=False) if len(set(column)) > 1)
 
 
+def _doubt_of_order(files: Group) -> list[str]:
+    """A shell's * sorts 10 before 2."""
+    names = [file.path.name for file in files]
+    numbered = sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+    plain = [re.sub(r"[\W_]", "", name) for name in names]  # many locales sort without punctuation
+    if names == numbered or (names != sorted(names) and plain != sorted(plain)):
+        return []
+    early, late = next(pair for pair in pairwise(names) if numbered.index(pair[0]) > numbered.index(pair[1]))
+    return [f"{early} comes before {late}. The files are used in the order given; check that it is the one you mean."]
+
+
+def _doubt_of_start(group: Group) -> list[str]:
+    stamped = [(file, file.stamp) for file in group if file.stamp]
+    exact = all(stamp.exact for _, stamp in stamped)
+    doubt = timedelta(seconds=0.5 / group[0].rate_hz if exact else _CLOCK_DOUBT_S)
+    late = [file for file, stamp in stamped if abs(stamp.clock - stamped[0][1].clock) > doubt]
+    if not late:
+        return []
+    return [
+        f"{_names(late)} did not start with {stamped[0][0].path}, by their Broadcast WAV times. "
+        "Bearings need channels that were recorded together."
+    ]
+
+
 def _common_length(group: Group, needed: float | None, warnings: list[str]) -> int:
     rate_hz, lengths = group[0].rate_hz, [file.samples for file in group]
-    stamped = [(file.stamp.clock, file) for file in group if file.stamp]
-    if late := [file for clock, file in stamped if abs((clock - stamped[0][0]).total_seconds()) >= _CLOCK_DOUBT_S]:
-        warnings.append(
-            f"{_names(late)} did not start with {stamped[0][1].path}, by their Broadcast WAV times. "
-            "Bearings need channels that were recorded together."
-        )
     shortest, usual = min(lengths), mode(lengths)
     if shortest == max(lengths):
         return shortest

@@ -18,6 +18,7 @@ _DAY = 86_400 * _SECOND
 _READ_BYTES = 2**14
 _SURVEY_BYTES = 2**20
 _LEAD_NS = 600 * _SECOND  # how much of a long log is kept from before the recording
+_LEAP_NS = 3600 * _SECOND
 _MOST_FIXES = 100_000
 _MOST_UNTIMED = 10_000
 _ISO_TIME = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[T ,;_\t]+(\d\d:\d\d:\d\d(?:[.,]\d+)?)(Z|[-+]\d\d:?\d\d)?")
@@ -117,6 +118,7 @@ class _Clock:
         self._near_ns = near_ns
         self._logger_error_ns = logger_error_ns
         self._last_ns: int | None = None
+        self._leap_ns: int | None = None
         self._untimed: list[Reading] = []  # the headings since then
 
     def place(self, reading: Reading, logged_ns: int | None) -> list[tuple[Reading, int]]:
@@ -127,12 +129,17 @@ class _Clock:
         if reading.heading_deg is None or self._last_ns is None or len(self._untimed) > _MOST_UNTIMED:
             return []
         self._untimed.append(reading)
-        return [(reading, self._last_ns)] if len(self._untimed) == 1 else []
+        return [(reading, self._last_ns)] if len(self._untimed) == 1 and self._leap_ns is None else []
 
     def _tick(self, reading: Reading, utc_ns: int) -> list[tuple[Reading, int]]:
         last_ns = self._last_ns or self._near_ns
         span_ns, headings = utc_ns - last_ns, self._untimed
-        if reading.void and not 0 <= span_ns <= 3600 * _SECOND:
+        if reading.void and not 0 <= span_ns <= _LEAP_NS:
+            return []
+        # One wild date would hide the rest of the log, so a leap counts only when the next time agrees with it.
+        leap_ns, self._leap_ns = self._leap_ns, None
+        if self._last_ns is not None and min(abs(span_ns), abs(utc_ns - (leap_ns or 0))) > _LEAP_NS:
+            self._leap_ns = utc_ns
             return []
         if span_ns == 0 and self._last_ns is not None:
             return [(reading, utc_ns)]

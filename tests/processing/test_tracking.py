@@ -62,6 +62,19 @@ def test_a_source_that_calls_now_and_then_is_tracked():
     assert all(tracks[100:])
 
 
+def test_talkers_who_take_turns_keep_their_own_tracks():
+    truth = np.where(np.arange(200) // 12 % 2, 25.0, 10.0)
+    tracks = follow(noisy(truth, 4, sigma=0.5), 0.25)
+    assert count_ids(tracks) == 2
+    assert all(abs(point.bearing_deg - (10, 25)[point.track - 1]) < 5 for frame in tracks[30:] for point in frame)
+
+
+def test_a_far_louder_source_nearby_is_another_track_but_one_that_swells_is_not():
+    murmur = noisy(np.zeros(20), 5, sigma=1.0, actual=2.5)
+    assert count_ids(follow(murmur + [[Detection(11, 0.5, 1e4, 100, 100)]] * 20, 0.25)) == 2
+    assert count_ids(follow(murmur + [[Detection(0, 0.5, 1e4, 100, 100)]] * 20, 0.25)) == 1
+
+
 def test_a_track_coasts_and_ends_and_its_id_is_never_used_again():
     tracks = follow([seen(0, 40)] * 10 + [seen(40)] * 10 + [seen(0, 40)] * 10, 0.5, timeout_s=2.0)
     assert [point.detection for point in tracks[9]] == [0, 1]

@@ -25,6 +25,20 @@ def test_mono_files_are_channels_in_the_order_given(tmp_path):
         assert not info.warnings
 
 
+def test_the_order_that_a_shell_gives_is_kept_but_doubted(tmp_path):
+    paths = [save(tmp_path / f"ch{number}.wav", SOUND[:99, 0]) for number in range(1, 12)]
+    assert not read(*paths)[1].warnings
+    assert not read(*paths[::-1])[1].warnings
+    assert "ch11.wav comes before ch2.wav" in read(*sorted(paths))[1].warnings[0]
+
+
+def test_channels_that_did_not_start_together_are_named(tmp_path):
+    paths = [
+        save_stamped(tmp_path / f"{n}.wav", SOUND[:, n], "2026-03-14 09:30:00", HALF_PAST_NINE + n) for n in (0, 2)
+    ]
+    assert "2.wav did not start with" in read(*paths)[1].warnings[0]
+
+
 def test_files_with_too_few_channels_lie_side_by_side(tmp_path):
     paths = save(tmp_path / "1-2.flac", SOUND[:, :2]), save(tmp_path / "3.flac", SOUND[:, 2])
     assert_array_equal(read(*paths, channels_needed=3)[0], SOUND)

@@ -98,6 +98,12 @@ def test_midnight(log, first):
     assert headings(log(first, hdt(1), gga("000000"), hdt(2))) == [(-1, 1), (0, 2)]
 
 
+def test_a_leap_in_time_is_believed_only_if_it_lasts(log):
+    glitch, restart = [rmc("000001", "010146"), hdt(2)], [rmc("050000"), hdt(4), rmc("050001"), hdt(5)]
+    navigation = log(rmc("000000"), hdt(1), *glitch, rmc("000002"), hdt(3), *restart)
+    assert headings(navigation, 86_400) == [(0, 1), (1, 2), (2, 3), (18_001, 5)]
+
+
 def test_headings_without_a_clock_are_not_given_a_time(log):
     lost = [rmc("", "", "V"), hdt(2), rmc("120000", "060180", "V"), hdt(3)]
     assert headings(log(rmc("000000"), hdt(1), *lost, rmc("003000"), hdt(4))) == [(0, 1), (1800, 4)]
