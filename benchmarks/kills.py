@@ -79,11 +79,10 @@ def step_kill(folder: Path, step: int) -> Trial:
         while recorder.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 children = recorder.children(recursive=True) or children
-            time.sleep(0.02)
-        killed_ns = time.time_ns()
+            time.sleep(0.1)
     if recorder.returncode != -signal.SIGKILL:
         return Trial(0.0, (f"the recorder ended with {recorder.returncode} before it was killed",))
-    return examine(folder, out, killed_ns, children)
+    return examine(folder, out, int(out.with_suffix(".killed").read_text()), children)
 
 
 def start(command: list[str]) -> psutil.Popen:
@@ -96,7 +95,9 @@ def be_victim(step: int, folder: Path, out: Path) -> None:
 
     def armed(self: segment_writer.SegmentWriter) -> None:
         segment_writer.SegmentWriter.finish = finish
-        die_before_change(step, (os.fsync, os.rename))
+        die_before_change(
+            step, (os.fsync, os.rename), lambda: out.with_suffix(".killed").write_text(str(time.time_ns()))
+        )
         finish(self)
 
     segment_writer._SEGMENT_S = 1

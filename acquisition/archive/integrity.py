@@ -106,6 +106,8 @@ def _warnings(run: Run) -> Iterator[str]:
         return
     if run.state == "interrupted":
         yield "The run was interrupted. `coprime recover` finishes it."
+    if run.ending and not run.result_path(layout.LIVE).exists():
+        yield f"The run has no result set {layout.LIVE!r}. `coprime recover` makes it from the raw samples."
     ours = {layout.segment_path(run.path, segment.start) for segment in run.segments}
     for stranger in sorted(set((run.path / layout.RAW).glob("*.h5")) - ours):
         yield f"{stranger} is not part of this run, and is ignored."

@@ -29,9 +29,13 @@ def segment_path(run: Path, start_sample: int) -> Path:
     return run / RAW / segment_name(start_sample)
 
 
+def is_result_name(name: str) -> bool:
+    return bool(_NAME.fullmatch(name)) and len(name.encode()) <= 200
+
+
 def result_path(run: Path, name: str) -> Path:
     """The folder of the result set with this name, which need not exist yet."""
-    if not _NAME.fullmatch(name) or len(name.encode()) > 200:
+    if not is_result_name(name):
         raise InputError(
             f"{name!r} cannot name a result set. Use at most 100 letters, digits, spaces and . , + = @ ( ) - _, "
             "and begin with a letter or digit."

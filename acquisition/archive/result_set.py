@@ -13,6 +13,7 @@ from acquisition.archive.errors import DamagedError
 from acquisition.archive.lock import is_locked
 from acquisition.archive.result_rows import RAGGED, Parts, frame_crc, schemas, split, to_result
 from acquisition.archive.table import ALL, Rows, Table
+from processing.errors import CoprimeError
 from processing.geometry import bearing_grid
 from processing.plan import Plan
 from processing.recipe import Recipe
@@ -165,9 +166,11 @@ def result_names(run: Path) -> list[str]:
     def age(folder: Path) -> tuple[bool, int, str]:
         try:
             created = read_document(folder / layout.SET_HEADER, SetHeader)[0].created_utc_ns
-        except DamagedError:
+        except CoprimeError:
             created = 0
         return folder.name != layout.LIVE, created, folder.name
 
-    folders = [path for path in (run / layout.RESULTS).glob("[!.]*") if path.is_dir()]
+    # Either file marks a set, so that the loss of one shows as damage. Other folders are not ours.
+    marks = (mark for name in (layout.SET_HEADER, "frames.h5") for mark in (run / layout.RESULTS).glob(f"*/{name}"))
+    folders = {mark.parent for mark in marks if layout.is_result_name(mark.parent.name)}
     return [folder.name for folder in (sorted(folders, key=age) if len(folders) > 1 else folders)]

@@ -122,8 +122,8 @@ class ResultWriter:
             for table in self._tables:
                 closing.callback(table.close)
             self.flush()
-            for table in self._tables[:-1]:
-                table.close()
+            for table in self._tables:
+                table.sync()
             if complete and not self._broken:
                 self._tables.frames.set_tag(COMPLETE)
 

@@ -87,10 +87,10 @@ class Segments:
         return self._index.seal.tag == SEGMENT_IS_OPEN and seal_of(self._run / OPEN_SEGMENT) is None
 
     def count_missing(self) -> int:
-        """How many segments have no file. This opens none that has one."""
-        present = {path.name for path in (self._run / RAW).glob("*.h5")}
-        absent = (segment for segment in self if segment_name(segment.start) not in present)
-        return sum(not self.path(segment).exists() for segment in absent)
+        """How many finished segments have no file, judged by names alone."""
+        waiting = seal_of(self._run / OPEN_SEGMENT)  # it may be listed, but not yet renamed
+        present = {path.name for path in (self._run / RAW).glob("*.h5")} | {waiting and segment_name(waiting.tag)}
+        return sum(segment_name(start) not in present for start in self.finished["start_sample"].tolist())
 
     def __len__(self) -> int:
         return len(self.finished) + (self.open is not None)

@@ -28,7 +28,7 @@ FRAMES = 3
 _CHANGES = (os.rename, os.replace, os.unlink, os.mkdir)
 
 
-def die_before_change(number, calls=_CHANGES):
+def die_before_change(number, calls=_CHANGES, last_words=lambda: None):
     """From now on, count this thread's calls that change the disk, and die just before the one with this number."""
     count = itertools.count()
 
@@ -37,6 +37,7 @@ def die_before_change(number, calls=_CHANGES):
             return
         on_file = isinstance(call.__self__, io.FileIO | io.BufferedWriter) and call.__name__ in ("write", "truncate")
         if (on_file or call in calls) and next(count) == number:
+            last_words()
             os.kill(os.getpid(), signal.SIGKILL)
 
     sys.setprofile(watch)

@@ -143,7 +143,9 @@ def test_an_older_copy_of_the_index_cannot_hide_the_last_segments(tmp_path):
 
 
 def test_other_files_in_the_folder_are_no_damage(run):
-    for name in ("report.html", "status.json", "raw/.DS_Store", "raw/mine.h5"):
+    make_results(run, "live", [])
+    (run / "results/plots").mkdir()
+    for name in ("report.html", "status.json", "raw/.DS_Store", "raw/mine.h5", "results/plots/a.png"):
         (run / name).write_text("x")
     verdict = verify(run)
     assert verdict.problems == ()
