@@ -9,8 +9,9 @@ from processing.types import Floats
 _IDLE_GAIN = 0.25  # what a source gains, on average, in a bin that holds only noise
 _PRESENT_GAIN = 3.0  # noise passes this in under 1% of bins
 _BAND_RANGE = 1e-4  # a source's band ends 40 dB under its strongest bin, which is where leakage begins
-_ECHO_BEAMS = 0.1
-_ECHO_SINE = 0.015
+_SMEAR_ERROR = 0.03  # of a smear's width, since its shape is only nearly Gaussian
+_ECHO_BEAMS = 0.12
+_ECHO_SINE = 0.025
 
 
 def sine_sigmas(bins: Bins, result: Fit, clutter: float) -> Floats:
@@ -18,14 +19,16 @@ def sine_sigmas(bins: Bins, result: Fit, clutter: float) -> Floats:
     pulls = result.pulls - result.pulls.mean(axis=0)
     scatter = np.sum(pulls**2, axis=0) + np.maximum(np.sum(pulls[1:] * pulls[:-1], axis=0), 0)
     chance = 1 + np.sqrt(2 / bins.count)
-    variances = np.maximum(result.variances, scatter / chance)
-    real_share = np.maximum(1 - _IDLE_GAIN * bins.count / (result.evidence + 1e-9), 0.05)
+    variances = np.maximum(result.variances * (1 + 0.7 / bins.snapshots), scatter / chance)
+    real_share = np.maximum(1 - 1.2 * _IDLE_GAIN * bins.count / (result.evidence + 1e-9), 0.05)
 
     # An early echo shifts every bin alike, so no scatter shows it. Floor and ceiling pull in proportion to the sine.
     shares = result.model.powers[:, :-2].mean(axis=0)
     echoes = clutter * shares.max(initial=0) / (shares + 1e-9)
+    smear = result.model.smears * (_SMEAR_ERROR / bins.wavenumbers[-1]) ** 2
     return np.sqrt(
         variances / real_share**2
+        + smear
         + echoes * ((_ECHO_BEAMS * bins.beamwidth) ** 2 + (_ECHO_SINE * result.model.sines) ** 2)
     )
 

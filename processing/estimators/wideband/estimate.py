@@ -34,7 +34,7 @@ def estimate(observation: Observation, array: Array, options: Options) -> Estima
     chosen = _choose(strengths, owners, result.evidence >= needed, clutter, options.sources)
     if clutter >= reverberation.REVERBERANT:
         result, chosen = fit(bins, result.model.only(chosen), 3, move=False), np.arange(len(chosen))
-    converged = result.settled or clutter >= reverberation.REVERBERANT
+    converged = result.unrest < 1 or clutter >= reverberation.REVERBERANT
     warnings = _warnings(clutter, converged, int(np.sum(result.evidence[chosen] < needed)) if options.sources else 0)
     return replace(_report(bins, spectrum, result, chosen, clutter, options), converged=converged, warnings=warnings)
 
@@ -54,7 +54,11 @@ def _from_peaks(bins: Bins, spectrum: Spectrum, peaks: Peaks, free: Fit, most: i
         nearest = model.sines[np.abs(model.sines - sine).argmin()]
         apart = abs(nearest - sine) > bins.beamwidth / 2
         if (source in owned and apart) or len(model) < len(free.model) and apart:
-            model, strengths, nearest = model.plus(sine, free.model.powers[:, source]), np.r_[0, strengths], sine
+            model, strengths, nearest = (
+                model.plus(np.array([sine]), free.model.powers[:, [source]]),
+                np.r_[0, strengths],
+                sine,
+            )
         if source in owned:
             owner_sines.append(nearest)
     return fit(bins, model, 3, move=False), strengths, np.flatnonzero(np.isin(model.sines, owner_sines))
@@ -68,7 +72,9 @@ def _choose(strengths: Floats, owners: Integers, evident: Integers, clutter: flo
     return np.lexsort((-strengths, ~believed))[:count] if count else np.flatnonzero(believed)
 
 
-def _report(bins: Bins, spectrum: Spectrum, result: Fit, chosen: Integers, clutter: float, options: Options) -> Estimate:
+def _report(
+    bins: Bins, spectrum: Spectrum, result: Fit, chosen: Integers, clutter: float, options: Options
+) -> Estimate:
     model = result.model
     chosen = chosen[np.argsort(model.sines[chosen])]
     sines = np.clip(model.sines[chosen] + model.curvature * bins.tilt, -1, 1)

@@ -20,18 +20,19 @@ class Residual:
 
     inverse: Complexes  # C^-1
     sandwich: Complexes  # C^-1 R C^-1
+    cost: Floats  # log det C + tr C^-1 R: one snapshot's log-likelihood, negated
     misfit: Floats  # tr (C^-1 R - I)^2, which is M^2 / L on average if the model is right
     bend_slope: Floats  # of the log-likelihood of one snapshot against the wavefront's curvature
     bend_information: Floats
 
 
 def compare(bins: Bins, models: Complexes, curvature: float) -> Residual:
-    inverse, sandwich = np.zeros_like(models), np.empty_like(models)
-    misfit, slope, information = np.zeros((3, bins.count))
-    _invert(models, inverse)
-    _sandwich(inverse, bins.focused(curvature), sandwich, misfit)
+    inverse, sandwich = np.empty_like(models), np.empty_like(models)
+    cost, misfit, slope, information = np.zeros((4, bins.count))
+    _invert(models, inverse, cost)
+    _sandwich(inverse, bins.focused(curvature), sandwich, cost, misfit)
     _bend(models, inverse, sandwich, bins.sag, slope, information)
-    return Residual(inverse, sandwich, misfit, slope * bins.wavenumbers, information * bins.wavenumbers**2)
+    return Residual(inverse, sandwich, cost, misfit, slope * bins.wavenumbers, information * bins.wavenumbers**2)
 
 
 def trusted_snapshots(bins: Bins, dispersion: Floats) -> Floats:
@@ -53,8 +54,8 @@ def refocus(curvature: float, residual: Residual, snapshots: Floats) -> float:
 
 
 @kernel
-def _invert(models: Complexes, inverses: Complexes) -> None:
-    """C^-1 = W^H W, where W is the inverse of C's Cholesky factor. `inverses` starts at zero."""
+def _invert(models: Complexes, inverses: Complexes, log_determinants: Floats) -> None:
+    """C^-1 = W^H W, where W is the inverse of C's Cholesky factor."""
     size = models.shape[1]
     factor = np.empty((size, size), np.complex128)
     columns = np.empty((size, size), np.complex128)  # W transposed
@@ -69,6 +70,7 @@ def _invert(models: Complexes, inverses: Complexes) -> None:
                 factor[i, j] = entry
                 pivot -= entry.real**2 + entry.imag**2
             scale = 1 / np.sqrt(max(pivot, 1e-12))
+            log_determinants[b] -= 2 * np.log(scale)
             columns[i, i] = scale
             for j in range(i):
                 entry = 0j
@@ -85,7 +87,7 @@ def _invert(models: Complexes, inverses: Complexes) -> None:
 
 
 @kernel
-def _sandwich(inverses: Complexes, measured: Complexes, sandwiches: Complexes, misfits: Floats) -> None:
+def _sandwich(inverses: Complexes, measured: Complexes, sandwiches: Complexes, traces: Floats, misfits: Floats) -> None:
     size = inverses.shape[1]
     ratio = np.empty((size, size), np.complex128)  # C^-1 R
     for b in range(len(inverses)):
@@ -102,7 +104,9 @@ def _sandwich(inverses: Complexes, measured: Complexes, sandwiches: Complexes, m
                     entry += ratio[i, k] * inverses[b, j, k].conjugate()
                 sandwiches[b, i, j] = entry
                 sandwiches[b, j, i] = entry.conjugate()
-                misfits[b] += (ratio[i, i].real - 1) ** 2 if i == j else 2 * (ratio[i, j] * ratio[j, i]).real
+                misfits[b] += (1 if i == j else 2) * (ratio[i, j] * ratio[j, i]).real
+            misfits[b] += 1 - 2 * ratio[i, i].real
+            traces[b] += ratio[i, i].real
 
 
 @kernel

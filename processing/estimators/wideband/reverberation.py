@@ -11,7 +11,7 @@ from processing.estimators.wideband.fit import Fit
 from processing.types import Floats, Integers
 
 REVERBERANT = 0.12  # from this clutter on, the spectrum's peaks are nearer the truth than the likelihood's
-_FULL_ROUGHNESS = 0.01  # rooms give 0.01 to 0.2
+_FULL_ROUGHNESS = 0.005  # rooms give from this, with many sources, to 0.2
 _LOUDEST_ECHO = 0.45  # of the strongest source
 
 
@@ -20,11 +20,11 @@ def roughness(bins: Bins, result: Fit) -> float:
 
     Unequal noise on the elements makes no false sources, so its part is left out.
     """
-    inverse, sandwich = (np.einsum("bmm->bm", m).real for m in (result.residual.inverse, result.residual.sandwich))
-    misfit = result.residual.misfit - np.sum((sandwich / inverse - 1) ** 2, axis=1)
-    freedom = max(bins.elements * (bins.elements - 1) - len(result.model) / 2, 1)
-    chance = (1.1 + 5 * np.sqrt(2 / (freedom * bins.count))) / bins.snapshots
-    typical = float(np.median(misfit)) / freedom
+    freedom = bins.elements * (bins.elements - 1) - len(result.model)
+    if freedom < 2:
+        return 0.0
+    chance = (1.03 + 4 * np.sqrt(2 / (freedom * bins.count))) / bins.snapshots
+    typical = result.even_misfit / freedom
     return typical - 1 / bins.snapshots if typical > chance else 0.0
 
 
@@ -32,6 +32,10 @@ def clutter(bins: Bins, result: Fit) -> float:
     """The share of the power that is neither a source nor well-behaved noise: reverberation, or errors of the array."""
     background = float(result.model.powers[:, -2:].sum(axis=1).mean())
     return min(background, 1) * min(roughness(bins, result) / _FULL_ROUGHNESS, 1)
+
+
+def is_reverberant(bins: Bins, result: Fit) -> bool:
+    return clutter(bins, result) >= REVERBERANT
 
 
 def echo_level(clutter: float) -> float:

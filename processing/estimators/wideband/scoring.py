@@ -19,12 +19,12 @@ def build(
     positions: Floats,
     diffuse: Floats,
     sines: Floats,
-    smears: Floats,
+    tapers: Floats,
     powers: Floats,
     steering: Complexes,
     models: Complexes,
 ) -> None:
-    """C = sum of p (a a^H + smear d d^H) + diffuse + white, where d is a times the positions."""
+    """C is the sum of the sources' p a a^H, each times its taper entry by entry, and of diffuse and white noise."""
     count = len(sines)
     for b in range(len(wavenumbers)):
         for i in range(len(positions)):
@@ -34,8 +34,7 @@ def build(
             for j in range(i + 1):
                 entry = complex(powers[b, count] * diffuse[b, i, j], 0.0)
                 for k in range(count):
-                    power = powers[b, k] * (1 + smears[k] * positions[i] * positions[j])
-                    entry += power * (steering[b, k, i] * steering[b, k, j].conjugate())
+                    entry += powers[b, k] * tapers[i, j, k] * (steering[b, k, i] * steering[b, k, j].conjugate())
                 models[b, i, j] = entry
                 models[b, j, i] = entry.conjugate()
             models[b, i, i] += powers[b, count + 1]
@@ -65,7 +64,11 @@ def source_terms(
     information: Floats,
     smear_terms: Floats,
 ) -> None:
-    """Slopes and information among the sources' powers and sines. `solved` gets C^-1 a, and then C^-1 d."""
+    """Slopes and information among the sources' powers and sines.
+
+    `solved` gets C^-1 a, and then C^-1 d, where d is a times j times the positions. A smear adds about p d d^H to C;
+    `smear_terms` gets its slope, its own information, and the sum of what it shares with the other smears.
+    """
     count, size = steering.shape[1], len(positions)
     first = count + 2  # the first sine among the parameters
     vectors = np.empty((2 * count, size), np.complex128)
@@ -84,7 +87,6 @@ def source_terms(
                 slopes[b, k] += (a * pushed[k, i]).real
                 slopes[b, first + k] += 2 * lever * (d * pushed[k, i]).real
                 smear_terms[0, b, k] += powers[b, k] * (d * pushed[count + k, i]).real
-                smear_terms[1, b, k] += powers[b, k] * (d * solved[b, count + k, i]).real
             for n in range(k + 1):
                 aa = ad = da = dd = 0j
                 for i in range(size):
@@ -94,6 +96,12 @@ def source_terms(
                     da += d * solved[b, n, i]
                     dd += d * solved[b, count + n, i]
                 other = wavenumbers[b] * powers[b, n]
+                shared = powers[b, k] * powers[b, n] * (dd.real**2 + dd.imag**2)
+                if n == k:
+                    smear_terms[1, b, k] = shared
+                else:
+                    smear_terms[2, b, k] += shared
+                    smear_terms[2, b, n] += shared
                 fisher = information[b]
                 fisher[k, n] = fisher[n, k] = aa.real**2 + aa.imag**2
                 fisher[k, first + n] = fisher[first + n, k] = 2 * other * (ad * aa.conjugate()).real
@@ -167,13 +175,21 @@ def _sweep(table: Floats, pivot: int, sign: float) -> None:
 
 @kernel
 def profile(
-    powers: Floats, floors: Floats, slopes: Floats, information: Floats, tables: Floats, spare: Floats, free: Floats
+    powers: Floats,
+    floors: Floats,
+    slopes: Floats,
+    information: Floats,
+    tables: Floats,
+    spare: Floats,
+    free: Floats,
+    loose: Floats,
 ) -> None:
     """Solve each bin's scoring step for its powers, keeping them above their floors, and eliminate them.
 
     A table is the information bordered by the slopes. Afterwards its last column holds the steps of the powers and
     the slopes of the sines; its sine columns hold how the powers follow the sines, and the sines' own information.
-    `spare` is the share of each power's information that the other powers cannot stand in for.
+    `spare` is the share of each power's information that the other powers cannot stand in for. `loose` is the
+    sines' information with no power held at its floor: chance put it there, so error bars must not count on it.
     """
     size, linear = slopes.shape[1], powers.shape[1]
     steps = np.empty(linear)
@@ -191,6 +207,9 @@ def profile(
             _sweep(table, i, 1.0)
         for i in range(linear):
             spare[b, i] = -1 / (table[i, i] * information[b, i, i])
+        for i in range(size - linear):
+            for j in range(size - linear):
+                loose[b, i, j] = table[linear + i, linear + j]
         _hold_at_floors(table, steps, free[b])
 
 
