@@ -29,13 +29,16 @@ def check(array: Array, options: Options, bins: int) -> None:
 
 def estimate(observation: Observation, array: Array, options: Options) -> Estimate:
     problem = pose(observation, array)
-    likeliest = report.sources(problem, finish(problem, options.sources, options.false_alarm_rate), options.sources)
+    result = finish(problem, options.sources, options.false_alarm_rate)
+    likeliest = report.sources(problem, result, options.sources)
     count = len(likeliest.powers)
 
     grid_deg = bearing_grid(options.grid_step_deg)
     grid = problem.angle_grid(options.grid_step_deg)
     posterior = gdp.learn(problem, grid, math.radians(grid_deg[1] - grid_deg[0]), count)
-    peaks, _ = gdp.heaviest(problem, posterior, count)
+    peaks, weights = gdp.heaviest(problem, posterior, max(result.fit.sources, count))
+    if len(peaks) > count:
+        peaks = peaks[report.strongest(problem, np.sin(posterior.angles[peaks]), weights, count)]
     angles, powers = final_scan(problem, posterior, peaks)
     bearings, powers = np.degrees(angles), powers * problem.scale
 

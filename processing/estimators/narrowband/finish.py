@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.estimators.narrowband import gdp, search
-from processing.estimators.narrowband.likelihood import Fit, maximise
-from processing.estimators.narrowband.misfit import credible, dispersion, misfits
-from processing.estimators.narrowband.problem import MAX_LAG_TABLE, NOISE_FLOOR, Problem
+from processing.estimators.narrowband.likelihood import Fit, maximise, scan
+from processing.estimators.narrowband.misfit import dispersion, misfits
+from processing.estimators.narrowband.problem import MAX_LAG_TABLE, NOISE_FLOOR, POWER, Problem
 from processing.estimators.narrowband.thresholds import Threshold, most_sources, source_threshold
 
 _POINTS_PER_BEAM = 2.5
 _QUICK_ITERATIONS = 8
 _PATIENT_ITERATIONS = 200
+_LOBES = 5
 _FINAL_TOLERANCE = 1e-5
 _FEWEST_SNAPSHOTS_FOR_UNEVEN_NOISE = 8
 
@@ -25,29 +26,39 @@ class Finish:
 
 
 def finish(problem: Problem, count: int | None, rate: float, step_deg: float | None = None) -> Finish:
-    threshold, most = source_threshold(problem, rate), most_sources(problem)
-    # Where the covariance has few dimensions the likelihood has many maxima, and a better start is worth its time.
-    patient = problem.snapshots < len(problem.phases)
-    fit = _start(problem, count or most, step_deg, patient)
-    fit = search.with_count(problem, fit, count) if count else search.with_threshold(problem, fit, threshold, most)
-    if count and not misfits(problem, fit):
-        fit = _polish(problem, fit)
-        return Finish(fit, search.supported(problem, fit, threshold))
+    """The best model of `count` sources or, if None, of those that noise alone mimics at less than the `rate`."""
+    threshold = source_threshold(problem, rate)
+    most = max(most_sources(problem), count or 0)
 
+    def counted(start: Fit) -> Fit:
+        return search.with_threshold(problem, start, threshold, most)
+
+    def best(*fits: Fit) -> Fit:
+        return max(fits, key=lambda fit: search.merit(fit, threshold))
+
+    starts = [_start(problem, count or most, step_deg)]
+    if problem.snapshots < len(problem.phases):
+        starts += _more_starts(problem, most, step_deg)
+    if count:
+        fit = max((search.with_count(problem, start, count) for start in starts), key=lambda fit: fit.log_likelihood)
+        if not misfits(problem, fit):
+            fit = _polish(problem, fit)
+            return Finish(fit, search.supported(problem, fit, threshold))
+        starts = [fit]
+
+    white = best(*map(counted, starts))
+    fit = _in_uneven_noise(problem, _in_diffuse_noise(problem, white, threshold, most), threshold, most)
+    if fit is white and misfits(problem, fit):
+        fit = best(fit, counted(_start(problem, most, step_deg, patient=True)))
     if misfits(problem, fit):
-        starts = (fit, _start(problem, most, step_deg, patient=True))
-        fits = (search.with_threshold(problem, start, threshold, max(most, count or 0)) for start in starts)
-        fit = max(fits, key=lambda fit: search.merit(fit, threshold))
-    fit = _in_uneven_noise(problem, _in_diffuse_noise(problem, fit, threshold, most), threshold, most)
-    if misfits(problem, fit):
-        fit = credible(problem, fit, threshold)
+        fit = search.credible(problem, fit, threshold)
     backed = _polish(problem, fit)
     if count and backed.sources < count:
         return Finish(_polish(problem, search.with_count(problem, backed, count)), backed)
     return Finish(backed, backed)
 
 
-def _start(problem: Problem, most: int, step_deg: float | None, patient: bool) -> Fit:
+def _start(problem: Problem, most: int, step_deg: float | None, patient: bool = False) -> Fit:
     """Run GDP-OGSBL, and climb the likelihood from its heaviest clusters."""
     if step_deg:
         grid = problem.angle_grid(max(step_deg, 180 * problem.line.lags / MAX_LAG_TABLE))
@@ -58,6 +69,18 @@ def _start(problem: Problem, most: int, step_deg: float | None, patient: bool) -
     posterior = gdp.learn(problem, grid, grid[1] - grid[0], min(most, len(problem.phases)), iterations)
     peaks, weights = gdp.heaviest(problem, posterior, most)
     return maximise(problem, np.sin(posterior.angles[peaks]), weights, np.array([max(posterior.noise, NOISE_FLOOR)]))
+
+
+def _more_starts(problem: Problem, most: int, step_deg: float | None) -> list[Fit]:
+    """With few snapshots the likelihood has many maxima, and the highest lobe of the beamformer is often false."""
+    grid = problem.scan_sines
+    nothing = maximise(problem, grid[:0], grid[:0], np.array([POWER]))
+    lobes, _ = gdp.clusters(beam := scan(problem, nothing, grid)[0], problem.period is not None)
+    starts = [_start(problem, most, step_deg, patient=True)]
+    for lobe in lobes[np.argsort(-beam[lobes])][:_LOBES]:
+        start = maximise(problem, grid[[lobe]], np.array([max(beam[lobe], POWER / 100)]), nothing.noises)
+        starts.append(search.with_count(problem, start, min(most, _LOBES)))
+    return starts
 
 
 def _polish(problem: Problem, fit: Fit) -> Fit:

@@ -51,7 +51,7 @@ def learn(problem: Problem, grid: Floats, step: float, sources: int, iterations:
 
 def heaviest(problem: Problem, posterior: Posterior, count: int) -> tuple[Integers, Floats]:
     """The peaks of the `count` clusters with the most power, and those powers."""
-    peaks, weights = _clusters(posterior.delta, problem.period is not None)
+    peaks, weights = clusters(posterior.delta, problem.period is not None)
     order = (-weights).argsort()[:count]
     return peaks[order], weights[order]
 
@@ -231,7 +231,7 @@ def _move(angles: Floats, n: int, beta: float) -> bool:
 
 
 @kernel
-def _clusters(delta: Floats, cyclic: bool) -> tuple[Integers, Floats]:
+def clusters(delta: Floats, cyclic: bool) -> tuple[Integers, Floats]:
     """Each peak of delta, and the summed power of the points that climb to it. If `cyclic`, the ends are neighbours."""
     points = len(delta)
     weights = np.zeros(points)

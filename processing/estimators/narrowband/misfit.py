@@ -8,8 +8,7 @@ import numpy as np
 
 from processing.estimators.narrowband.likelihood import Fit
 from processing.estimators.narrowband.problem import Problem
-from processing.estimators.narrowband.search import without
-from processing.estimators.narrowband.thresholds import Threshold, chi_squared_limit
+from processing.estimators.narrowband.thresholds import chi_squared_limit
 from processing.types import Complexes, Floats
 
 _DEVIATIONS = 3.3  # a true model fails the test about once in 2,000
@@ -26,46 +25,24 @@ def dispersion(problem: Problem, fit: Fit) -> float:
     return fit.residual / _freedom(problem, fit) if misfits(problem, fit) else 1.0
 
 
-def credible(problem: Problem, fit: Fit, threshold: Threshold) -> Fit:
-    """Drop, least credible first, the sources that the stronger ones could have caused through faulty elements."""
-    while fit.sources > 1:
-        margins = _credibility(problem, fit, threshold(0))
-        if margins.min() >= 1:
-            break
-        fit = without(problem, fit, int(margins.argmin()))
-    return fit
-
-
-def received_powers(problem: Problem, fit: Fit) -> Floats:
-    """Each source's part of the power at the elements. Coherent paths share their interference equally.
-
-    For uncorrelated sources this is their power.
-    """
-    steering, filters, model = _beams(problem, fit)
-    cross = (filters.conj().T @ (problem.matrix - model) @ filters) * (steering.conj().T @ steering).T
-    return np.asarray(fit.powers + cross.real.sum(axis=1) / len(steering))
-
-
 def _freedom(problem: Problem, fit: Fit) -> int:
     return len(problem.phases) ** 2 - len(fit.parameters)
 
 
-def _model(problem: Problem, fit: Fit, steering: Complexes) -> Complexes:
-    noises = fit.noises
-    own = np.eye(len(steering))
-    noise = own * noises[0] + problem.diffuse[0] * noises[1] if len(noises) == 2 else own * noises
-    return np.asarray((steering * fit.powers) @ steering.conj().T + noise)
+def noise_covariance(problem: Problem, fit: Fit) -> Floats:
+    noises, own = fit.noises, np.eye(len(problem.phases))
+    return np.asarray(own * noises[0] + problem.diffuse[0] * noises[1] if len(noises) == 2 else own * noises)
 
 
 def _beams(problem: Problem, fit: Fit) -> tuple[Complexes, Complexes, Complexes]:
     """The steering vectors, the filters that pass each source and least of all else, and the model's covariance."""
     steering = problem.steering(fit.sines)
-    model = _model(problem, fit, steering)
+    model = (steering * fit.powers) @ steering.conj().T + noise_covariance(problem, fit)
     filters = np.linalg.solve(model, steering)
     return steering, filters / np.einsum("mk,mk->k", steering.conj(), filters).real, model
 
 
-def _credibility(problem: Problem, fit: Fit, threshold: float) -> Floats:
+def credibility(problem: Problem, fit: Fit, threshold: float) -> Floats:
     """For each source, a margin that is at least 1 if it is too loud for leakage, or has a waveform of its own."""
     _, filters, model = _beams(problem, fit)
     # Gain errors last for the whole frame, so their leakage is one draw of noise however many snapshots there are.

@@ -6,17 +6,19 @@ from functools import lru_cache
 
 import numpy as np
 
+from processing.estimators.narrowband import coherent
 from processing.estimators.narrowband.finish import Finish
 from processing.estimators.narrowband.likelihood import Fit, scan
-from processing.estimators.narrowband.misfit import dispersion, received_powers
+from processing.estimators.narrowband.misfit import dispersion
 from processing.estimators.narrowband.problem import NOISE_FLOOR, Problem
 from processing.geometry import bearing_grid
-from processing.types import Floats
+from processing.types import Floats, Integers
 
 UNKNOWN_DEG = 90.0
 _Z95 = 1.96
 _SMEAR = 0.08  # beamwidths. A source that moves, or has some bandwidth, fits as two this close.
 _UNRESOLVED = 0.5  # beamwidths
+_GAIN_TOLERANCE = 10**0.1  # 1 dB: uncalibrated elements do not measure power better
 _POOR_FIT = 2.0
 _UNEVEN_NOISE_DB = 10.0
 
@@ -36,24 +38,28 @@ def sources(problem: Problem, result: Finish, count: int | None) -> Sources:
     fit = result.fit
     widening = dispersion(problem, fit)
     warnings = _fit_warnings(problem, fit, widening)
-    variances = fit.variances[: fit.sources] * widening
+    # The Fisher matrix is exact only for many snapshots. This allowance keeps the coverage near 95% down to one.
+    sines, variances = fit.sines, fit.variances[: fit.sources] * (1 + fit.sources / (problem.snapshots + 4))
+    if widening > 1:
+        sines, scatter = coherent.refine(problem, fit)
+        variances = np.maximum(variances * widening, scatter)
     if result.backed.sources < fit.sources:
         variances[_unbacked(problem, result)] = np.inf
-    ranks = received_powers(problem, fit) if count and fit.sources > count else fit.powers
-    table = np.array((problem.fold(fit.sines), variances, fit.powers, ranks))
+    table = np.array((problem.fold(sines), variances, fit.powers))
     table = _merge(table[:, table[0].argsort()], count or 1, (_UNRESOLVED if count else _SMEAR) * problem.beamwidth)
 
     if count and table.shape[1] > count:
-        order = np.argsort(-table[3])
-        others = ", ".join(f"{math.degrees(math.asin(sine)):+.1f}" for sine in table[0, order[count:]])
-        warnings.append(
-            f"There are more arrivals than the {count} asked for. The strongest are reported; others lie at {others} degrees."
+        kept = strongest(problem, table[0], table[2], count)
+        others = ", ".join(
+            f"{math.degrees(math.asin(sine)):+.1f} degrees ({10 * math.log10(power / table[2].max()):.0f} dB)"
+            for sine, _, power in np.delete(table, kept, axis=1).T
         )
-        table = table[:, np.sort(order[:count])]
+        warnings.append(f"There are more arrivals than the {count} asked for. Left out: {others}.")
+        table = table[:, kept]
     elif count and table.shape[1] < count:
         table = _pad(problem, table, count)
 
-    sines, variances, powers, _ = table
+    sines, variances, powers = table
     bearings, sigmas = _degrees(sines, variances)
     if doubtful := ", ".join(f"{bearing:+.1f}" for bearing in bearings[variances == np.inf]):
         warnings.append(
@@ -61,6 +67,17 @@ def sources(problem: Problem, result: Finish, count: int | None) -> Sources:
             "Ask for fewer, or let them be counted."
         )
     return Sources(bearings, sigmas, powers * problem.scale, tuple(warnings))
+
+
+def strongest(problem: Problem, sines: Floats, powers: Floats, count: int) -> Integers:
+    """Which `count` sources to report. Of those too alike in power to rank, the ones nearest broadside win.
+
+    Without that rule, two equal arrivals would take turns from frame to frame, and break each other's tracks.
+    """
+    alike = _GAIN_TOLERANCE * (1 + 1 / math.sqrt(problem.snapshots))
+    last = np.sort(powers)[-count]
+    tier = np.digitize(powers, (last / alike, last * alike))
+    return np.sort(np.lexsort((np.abs(sines), -tier))[:count])
 
 
 def spectrum(problem: Problem, fit: Fit, step_deg: float | None) -> tuple[Floats, Floats]:
@@ -108,11 +125,11 @@ def _merge(table: Floats, fewest: int, reach: float) -> Floats:
     """Join neighbours within `reach`, closest first. The error bar of the joined source covers both."""
     while table.shape[1] > fewest and (gaps := table[0, 1:] - table[0, :-1]).min() < reach:
         k = int(gaps.argmin())
-        sines, variances, powers, ranks = table[:, k : k + 2]
+        sines, variances, powers = table[:, k : k + 2]
         shares = powers / powers.sum()
         centre = shares @ sines
         table = np.delete(table, k + 1, axis=1)
-        table[:, k] = centre, shares @ (sines - centre) ** 2 + variances.min(), powers.sum(), ranks.sum()
+        table[:, k] = centre, shares @ (sines - centre) ** 2 + variances.min(), powers.sum()
     return table
 
 
@@ -121,7 +138,7 @@ def _pad(problem: Problem, table: Floats, count: int) -> Floats:
     places = problem.sine_grid(2 * count)
     while table.shape[1] < count:
         room = np.abs(np.subtract.outer(places, table[0])).min(axis=1, initial=2.0)
-        table = np.column_stack((table, (places[room.argmax()], np.inf, NOISE_FLOOR, 0.0)))
+        table = np.column_stack((table, (places[room.argmax()], np.inf, NOISE_FLOOR)))
     return table[:, table[0].argsort()]
 
 

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from processing.estimators.narrowband.likelihood import Fit, maximise, scan
+from processing.estimators.narrowband.misfit import credibility, misfits
 from processing.estimators.narrowband.problem import NOISE_FLOOR, Problem
 from processing.estimators.narrowband.thresholds import Threshold
 from processing.types import Floats
 
 _CLOSE = 0.5  # beamwidths; sources nearer than this are split from, or merged into, one
 _ROUNDS = 12
+_CROWD = 3
 _SCREEN = 0.4  # a refit may gain more than the z-score promises, so moves that promise this much of enough are tried
 _BETTER = 0.1  # log-likelihood; less is the same maximum found again
 
@@ -46,6 +48,8 @@ def with_threshold(problem: Problem, fit: Fit, threshold: Threshold, most: int) 
         if merit(better, threshold) < merit(fit, threshold) + _BETTER:
             break
         fit = better
+        if _crowded(problem, fit, threshold):
+            break
     return fit
 
 
@@ -64,6 +68,20 @@ def supported(problem: Problem, fit: Fit, threshold: Threshold) -> Fit:
         elif surplus > patience:
             break
     return best
+
+
+def credible(problem: Problem, fit: Fit, threshold: Threshold) -> Fit:
+    """Drop, least credible first, the sources that the stronger ones could have caused through faulty elements."""
+    while fit.sources > 1 and (margins := credibility(problem, fit, threshold(0))).min() < 1:
+        fit = _without(problem, fit, int(margins.argmin()))
+    return fit
+
+
+def _crowded(problem: Problem, fit: Fit, threshold: Threshold) -> bool:
+    """Whether the search is piling up ghosts in a model that will never fit."""
+    if fit.sources <= _CROWD or not misfits(problem, fit):
+        return False
+    return np.count_nonzero(credibility(problem, fit, threshold(0)) < 1) >= _CROWD
 
 
 def merit(fit: Fit, threshold: Threshold) -> float:
@@ -90,10 +108,10 @@ def _exchange(problem: Problem, fit: Fit, more: Fit | None) -> Fit | None:
 
 def _drop(problem: Problem, fit: Fit) -> Fit:
     suspects = {int(_significance(fit).argmin()), int(fit.shares.argmin())}
-    return max((without(problem, fit, k) for k in suspects), key=_log_likelihood)
+    return max((_without(problem, fit, k) for k in suspects), key=_log_likelihood)
 
 
-def without(problem: Problem, fit: Fit, k: int) -> Fit:
+def _without(problem: Problem, fit: Fit, k: int) -> Fit:
     """Fit again, after giving source k's power to a close neighbour, or else to the noise."""
     others = np.arange(fit.sources) != k
     sines, powers, power = fit.sines[others], fit.powers[others], fit.powers[k]
