@@ -1,6 +1,6 @@
 """Tracks, measured on simulated sound through the real estimator.
 
-python -m benchmarks.tracking [--trials 100] [--noise-minutes 60]
+python -m benchmarks.tracking [--trials 30] [--noise-minutes 60]
 """
 
 import argparse
@@ -42,12 +42,13 @@ class Crossing:
 
 CROSSINGS = (
     Crossing("10 dB, closing at 2 deg/s"),
-    Crossing("0 dB", snr_db=(0, 0)),
+    Crossing("0 dB, frames of 1 s", snr_db=(0, 0), frame_s=1.0),
+    Crossing("0 dB, missed in most frames", snr_db=(0, 0)),
     Crossing("20 and 5 dB", snr_db=(20, 5)),
     Crossing("count given", sources=2),
     Crossing("slow, 0.4 deg/s", closing_deg_s=0.4),
     Crossing("frames of 0.1 s, 10 deg/s", closing_deg_s=10, frame_s=0.1),
-    Crossing("frames of 10 s, 0.1 deg/s, -5 dB", snr_db=(-5, -5), closing_deg_s=0.1, frame_s=10),
+    Crossing("frames of 10 s, 0.2 deg/s, -10 dB", snr_db=(-10, -10), closing_deg_s=0.2, frame_s=10),
     Crossing("band 400:1400 Hz", band_hz=(400, 1400)),
 )
 
@@ -114,11 +115,11 @@ def count_ids(tracks: list[tuple[TrackPoint, ...]]) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=30)
     parser.add_argument("--noise-minutes", type=float, default=60)
     options = parser.parse_args()
 
-    print(f"{'Two sources cross':36} ids kept  merged frames  tracker per frame")
+    print(f"{'Two sources cross':36} ids kept  frames short  tracker per frame")
     for case in CROSSINGS:
         kept = merged = frame_count = seconds = 0
         for seed in range(options.trials):
@@ -128,8 +129,10 @@ def main() -> None:
             seconds += time.process_time() - started
             merged += sum(len(detections) < 2 for detections in frames)
             frame_count += len(frames)
-        shares = f"{kept / options.trials:8.0%} {merged / options.trials:14.1f}"
+        shares = f"{kept / options.trials:8.0%} {merged / frame_count:13.0%}"
         print(f"{case.name:36} {shares} {seconds / frame_count * 1e3:15.2f} ms", flush=True)
+
+    print("Frames short: those with fewer than two detections, because the sources merged or one was missed.")
 
     ended = sum(overstay_s(seed, 3.0) <= 3.0 for seed in range(options.trials))
     print(f"\nA stopped source's track ends within the timeout of 3 s in {ended} of {options.trials} trials.")

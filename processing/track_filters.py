@@ -100,7 +100,7 @@ class TrackFilters:
         return States(*self._states[:, np.arange(len(self._weights)), self._weights.argmax(axis=1)])
 
     def scatter_variance(self) -> Floats:
-        return self._weights @ self._scatter
+        return np.asarray(self._weights @ self._scatter)
 
 
 def _normal(error: Floats, variance: Floats) -> Floats:
