@@ -44,7 +44,7 @@ bearing_deg = 20.0
 level_db = -30.0
 """
 LONGEST_S = 2.0
-STEPS = 13  # closing takes eight calls, and the next segment has its first samples after five more
+STEPS = 16  # seven calls close a segment; eight more log the clock and begin the next one
 
 
 @dataclass(frozen=True)

@@ -95,8 +95,6 @@ def summarise(run: Run) -> RunSummary:
     fitted_hz, sigma_hz = run.clock.fit(spans) or (None, None)
     opened = {name: _open(run, name) for name in run.result_names()}
     with_frames = [results for results in opened.values() if results]
-    missing = run.segments.count_missing()
-    damage = [f"{missing} of the raw segments are missing. `coprime verify` names them."] if missing else []
     return RunSummary(
         path=str(run.path),
         state=run.state,
@@ -124,12 +122,21 @@ def summarise(run: Run) -> RunSummary:
         events=[EventSummary(format_utc(event.utc_ns), event.sample, event.text) for event in run.events()],
         health=_health(with_frames[0]) if with_frames else [],
         results=[_set_summary(name, results) for name, results in opened.items()],
-        warnings=(*damage, *stream.warnings, *header.plan.warnings),
+        warnings=(*_damage(run), *stream.warnings, *header.plan.warnings),
         notes=header.notes,
         settings=header.settings,
         software_version=run.software_version,
         format_version=FORMAT_VERSION,
     )
+
+
+def _damage(run: Run) -> Iterator[str]:
+    if missing := run.segments.count_missing():
+        yield f"The run is damaged: it lacks {_count(missing, 'raw segment')}. `coprime verify` says more."
+    if run.segments.index_damage:
+        yield f"The run is damaged: {run.segments.index_damage}. `coprime verify` says more."
+    for path in sorted(run.damaged_logs):
+        yield f"The run is damaged: {path} cannot be trusted, and is ignored. `coprime verify` says more."
 
 
 def _gaps(run: Run) -> Iterator[GapSummary]:

@@ -66,7 +66,7 @@ def _log_problems(run: Run) -> Iterator[str]:
     if run.ending and not problems and ending.read()["log_crc32"][-1] != log.log_crc(table.seal for table in logs):
         yield f"A file in {run.path / layout.LOG} is altered: it is not the one that the run ended with."
     for gap in run.gaps():
-        if gap.cause == UNLOGGED:
+        if gap.cause == UNLOGGED and not run.damaged_logs:
             yield f"{_seconds(run, gap.start_sample, gap.stop_sample)} are missing, and no gap was logged there."
     if run.state != "live" and run.segments.lost_last():
         yield f"The last segment, {run.path / layout.OPEN_SEGMENT}, is missing or altered in its header."

@@ -25,7 +25,7 @@ __all__ = ["DamagedError", "Run"]
 class Run:
     """A run as it stood when it was opened, or at the last `refresh`. It holds no file open.
 
-    A damaged log is read as far as it can be, so that it never bars the way to the samples. `verify` reports it.
+    A damaged log never bars the way to the samples: it reads as empty, and is listed in `damaged_logs`.
     """
 
     def __init__(self, path: Path) -> None:
@@ -37,6 +37,7 @@ class Run:
             for schema in (log.ENDING, log.GAPS, log.CLOCK, log.FIXES, log.EVENTS)
         }
         self.clock = Clock(self._logs[log.CLOCK.name], self.header)
+        self.damaged_logs: set[Path] = set()
         self.state: State
         self.ending: Ending | None
         self.refresh()
@@ -50,14 +51,11 @@ class Run:
     def refresh(self) -> None:
         """Catch up with the writer, looking in the opposite order to that in which it writes."""
         locked = is_locked(self.path)
-        ending, *others = self._logs.values()
-        with suppress(DamagedError):
-            ending.refresh()
+        self._refresh_log(log.ENDING.name)
         self.segments.refresh()
-        for table in others:
-            with suppress(DamagedError):
-                table.refresh()
-        self.ending = log.ending_of(ending.read()) if ending.is_intact() else None
+        for schema in (log.GAPS, log.CLOCK, log.FIXES, log.EVENTS):
+            self._refresh_log(schema.name)
+        self.ending = log.ending_of(self._logs[log.ENDING.name].read())
         self.state = "complete" if self.ending else "live" if locked else "interrupted"
 
     def spans(self) -> list[tuple[int, int]]:
@@ -86,7 +84,10 @@ class Run:
 
     def fixes(self, start_row: int = 0, stop_row: int | None = None) -> list[Fix]:
         """Headings and positions in the order in which they came. A long run has millions: take them in parts."""
-        return [log.fix_of(*row) for row in self._logs[log.FIXES.name].read(slice(start_row, stop_row)).tolist()]
+        table = self._logs[log.FIXES.name]
+        if not table.keep_checked():
+            self.damaged_logs.add(table.path)
+        return [log.fix_of(*row) for row in table.read(slice(start_row, stop_row)).tolist()]
 
     def utc_ns(self, sample: int) -> int:
         return self.clock.utc_ns(sample)
@@ -129,6 +130,16 @@ class Run:
         if name is not None:
             raise InputError(f"{self.path} has no result set named {name!r}. It has: {', '.join(names)}.")
         return ResultSet(self.result_path(names[-1]))
+
+    def _refresh_log(self, name: str) -> None:
+        table = self._logs[name]
+        with suppress(DamagedError):
+            table.refresh()
+            # Fixes can run to gigabytes, so they are checked only when they are asked for.
+            if name == log.FIXES.name or table.keep_checked():
+                self.damaged_logs.discard(table.path)
+                return
+        self.damaged_logs.add(table.path)
 
 
 def _read_header(path: Path) -> tuple[RunHeader, str]:

@@ -75,7 +75,8 @@ def _finish_open_segment(run: Run, index: TableWriter) -> None:
 
 def _reopen_log(run: Path, schema: Schema) -> TableWriter:
     table = schema.table(run / layout.LOG)
-    if seal_of(table.path) is None:
+    seal = seal_of(table.path)
+    if seal is None or (schema is log.ENDING and seal.rows):  # an ending that could be read would have been believed
         _replace_log(run, schema, np.empty(0, schema.row))
     return TableWriter(table.path, schema, "r+", _settled(run, table))
 

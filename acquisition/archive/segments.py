@@ -64,7 +64,6 @@ class Segments:
         self._info = info
         self._row = sample_row(info)
         self._index = SEGMENTS.table(run / LOG)
-        self._index_crc = 0
         self._last_piece: tuple[Segment, Block] | None = None  # frames are shorter than pieces
         self.finished = np.empty(0, SEGMENTS.row)
         self.open: Segment | None = None  # not in the index yet
@@ -194,12 +193,10 @@ class Segments:
 
     def _read_index(self) -> None:
         self._index.refresh()
-        rows = self._index.read(slice(len(self.finished), None))
-        crc = zlib.crc32(raw_bytes(rows), self._index_crc)
-        if crc != self._index.seal.crc:
+        if not self._index.keep_checked():
             raise DamagedError(f"{self._index.path} is altered or cut short: its checksum does not match")
-        if len(rows):
-            self.finished, self._index_crc = np.append(self.finished, rows), crc
+        if len(self._index) > len(self.finished):
+            self.finished = np.append(self.finished, self._index.read(slice(len(self.finished), None)))
 
     def _list_files(self) -> None:
         """Without the index, the segments speak for themselves. A missing one then looks like a gap."""

@@ -73,6 +73,7 @@ class Table:
         self.row = row
         self.seal = Seal()
         self._rows = 0
+        self._checked = (0, 0)
 
     def refresh(self) -> None:
         with reading(self.path) as file:
@@ -118,14 +119,26 @@ class Table:
                 range(len(self)), value, key=lambda at: int(read_rows(file, self.row, at, at + 1)[field][0])
             )
 
-    def crc(self, rows: int) -> int | None:
-        """The checksum of the first rows, or None if there are not so many."""
+    def crc(self, rows: int, known: tuple[int, int] = (0, 0)) -> int | None:
+        """The checksum of the first rows, or None if there are not so many. `known` is a count and its checksum."""
         if rows > len(self):
             return None
-        crc, batch = 0, max(_SCAN_BYTES // self.row.itemsize, 1)
-        for at in range(0, rows, batch):
+        (start, crc), batch = known, max(_SCAN_BYTES // self.row.itemsize, 1)
+        for at in range(start, rows, batch):
             crc = zlib.crc32(raw_bytes(self.read(slice(at, min(at + batch, rows)))), crc)
         return crc
+
+    def keep_checked(self) -> bool:
+        """Until the next `refresh`, hide the rows that no checksum vouches for. False if there are any.
+
+        Only rows that are new since the last call are read.
+        """
+        for rows, crc in ((self.seal.rows, self.seal.crc), (self.seal.synced_rows, self.seal.synced_crc)):
+            if self.crc(rows, self._checked) == crc:
+                self._checked = rows, crc
+                break
+        self._rows = min(self._checked[0], self._rows)
+        return self._rows == self.seal.rows
 
     def is_intact(self) -> bool:
         return self.crc(self.seal.rows) == self.seal.crc

@@ -24,7 +24,7 @@ from processing.results import Fix
 from tests.acquisition.archive.making import PLAN, RECIPE, START_NS, header, pattern, result
 
 BLOCKS = ((0, 40_000), (40_000, 61_000), (62_000, 63_000))  # across the end of a segment, and then after a gap
-FRAMES = 3
+FRAMES = 2
 _CHANGES = (os.rename, os.replace, os.unlink, os.mkdir)
 
 

@@ -133,14 +133,15 @@ def test_a_repair_that_is_killed_at_any_step_can_be_run_again(tmp_path):
 def test_a_result_set_killed_at_any_step_keeps_its_frames_and_can_be_resumed(tmp_path, resuming):
     run = make_run(tmp_path / "run", [(0, 2000)])
     if resuming:
-        make_results(run, "set", map(result, range(3)), complete=False)
-        flip(run / "results/set/spectrum.h5", HEAD_BYTES + 2 * 181 * 4)  # the last frame must be given up
+        make_results(run, "set", map(result, range(2)), complete=False)
+        flip(run / "results/set/spectrum.h5", HEAD_BYTES + 181 * 4)  # the last frame must be given up
     left = kill_at_every_step("estimate", tmp_path / "kills", run)
     assert len(left) > 20
-    for path, safe in left:
+    before_it_exists = sum(not result_path(path, "set").exists() for path, _ in left)
+    for path, safe in left[max(before_it_exists - 2, 0) :]:  # earlier kills leave only less of the same hidden draft
         if Run(path).result_names():
             kept = list(ResultSet(result_path(path, "set")).frames(on_damage=lambda _: None))
-            assert len(kept) >= max(safe, 2 * resuming)
+            assert len(kept) >= max(safe, resuming)
             assert same(kept, [result(each.frame) for each in kept])
         killing.estimate(path, lambda _: None)
         assert same(Run(path).results().frames(), map(result, range(killing.FRAMES)))

@@ -132,6 +132,23 @@ def test_samples_are_read_without_any_log_and_a_missing_segment_is_still_noticed
     assert verify(run).problems == ("The samples from 60.000 to 120.000 s are missing, and no gap was logged there.",)
 
 
+def test_altered_times_and_headings_are_never_used(full, tmp_path):
+    path = shutil.copytree(full, tmp_path / "run")
+    flip(path / "log/clock.h5", -1)
+    flip(path / "log/fixes.h5", HEAD_BYTES + 14)
+    run = Run(path)
+    assert (run.utc_ns(3000), run.fixes()) == (START_NS + 3 * 10**9, [])
+    assert {each.name for each in run.damaged_logs} == {"clock.h5", "fixes.h5"}
+    assert "clock.h5 cannot be trusted" in summarise(run).warnings[0]
+
+
+def test_repair_replaces_a_damaged_ending(run):
+    flip(run / "log/ending.h5", HEAD_BYTES)
+    assert Run(run).state == "interrupted"
+    assert repair(run)
+    assert (Run(run).state, verify(run).problems) == ("complete", ())
+
+
 def test_an_older_copy_of_the_index_cannot_hide_the_last_segments(tmp_path):
     writer = RunWriter.create(tmp_path / "run", header())
     append_span(writer, 0, SEGMENT)
