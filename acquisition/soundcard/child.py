@@ -11,7 +11,7 @@ import threading
 import time
 from contextlib import suppress
 from types import ModuleType
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 
 from acquisition.children import end_with_parent
 from acquisition.soundcard.choice import choose, has_twin
@@ -21,6 +21,7 @@ from acquisition.soundcard.messages import (
     Device,
     Failure,
     Listing,
+    Message,
     Opened,
     Packet,
     Played,
@@ -59,7 +60,7 @@ class Capture:
     def finished(self) -> None:
         self._packets.put(None)
 
-    def serve(self, parent: IO[bytes]) -> None:
+    def forward(self, parent: IO[bytes]) -> NoReturn:
         while packet := self._packets.get():
             send(parent, packet)
             self._bytes_out += len(packet.data)
@@ -69,7 +70,8 @@ class Capture:
 class Playback:
     """Plays the packets on standard input, with silence until enough of them wait."""
 
-    def __init__(self, request: Request, rate_hz: float) -> None:
+    def __init__(self, request: Request, rate_hz: float, device: Device) -> None:
+        self._trust_flags = "JACK" not in device.host_api  # which flags every client when any one is late
         self._ahead = _PLAY_AHEAD_S * rate_hz * request.channels * SAMPLE_BYTES
         self._latency_s = request.latency_s
         self._waiting = bytearray()
@@ -82,21 +84,22 @@ class Playback:
         part = self._waiting[: len(data) if self._playing else 0]
         del self._waiting[: len(part)]
         data[:] = part.ljust(len(data), b"\0")
-        if self._playing and ((part and status.output_underflow) or (len(part) < len(data) and not self._complete)):
+        starved = self._playing and len(part) < len(data) and not self._complete
+        if starved or (part and status.output_underflow and self._trust_flags):
             self._dropouts += 1
             self._playing = bool(self._waiting)
 
     def finished(self) -> None:
         self._finished.set()
 
-    def serve(self, parent: IO[bytes]) -> None:
+    def play(self) -> Played:
         while isinstance(packet := receive(sys.stdin.buffer), Packet):
             self._waiting.extend(packet.data)
             self._wait_until_under(2 * self._ahead)
         self._complete = True
         self._wait_until_under(1)
         time.sleep(2 * self._latency_s)  # for the card's own buffer to empty
-        send(parent, Played(self._dropouts))
+        return Played(self._dropouts)
 
     def _wait_until_under(self, size: float) -> None:
         before, idle_polls = 0, 0
@@ -150,14 +153,14 @@ def _shorten_periods(latency_s: float) -> None:
         ctypes.CDLL("libportaudio.so.2").PaAlsa_SetNumPeriods(min(max(round(latency_s / _PERIOD_S), 4), 32))
 
 
-def _stream(audio: ModuleType, request: Request, parent: IO[bytes]) -> None:
+def _stream(audio: ModuleType, request: Request, parent: IO[bytes]) -> Played:
     devices = _devices(audio)
     device = choose(devices, request)
     index = devices.index(device)
     rate_hz = _rate_hz(audio, request, index, device)
     if device.host_api == "ALSA" and request.direction == "input":
         _shorten_periods(request.latency_s)
-    job = Capture(request, rate_hz) if request.direction == "input" else Playback(request, rate_hz)
+    job = Capture(request, rate_hz) if request.direction == "input" else Playback(request, rate_hz, device)
     try:
         stream = (audio.RawInputStream if request.direction == "input" else audio.RawOutputStream)(
             device=index,
@@ -181,7 +184,7 @@ def _stream(audio: ModuleType, request: Request, parent: IO[bytes]) -> None:
         raise CoprimeError(f"{what} Close other programs that use it, and check its cable.") from None
     send(parent, Opened(device, has_twin(devices, device), rate_hz, stream.latency))
     atexit.register(stream.close)
-    job.serve(parent)
+    return job.forward(parent) if isinstance(job, Capture) else job.play()
 
 
 def main() -> None:
@@ -191,16 +194,16 @@ def main() -> None:
     gc.disable()  # nothing here makes cycles, and a collection would hold up the callback
     parent = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # sound libraries print to standard output too
+    answer: Message
     try:
         request = receive(sys.stdin.buffer)
         audio = _portaudio()
-        if isinstance(request, Request):
-            _stream(audio, request, parent)
-        else:
-            send(parent, Listing(tuple(_devices(audio))))
+        answer = _stream(audio, request, parent) if isinstance(request, Request) else Listing(tuple(_devices(audio)))
     except Exception as error:
         text = str(error) if isinstance(error, CoprimeError) else f"The sound system failed: {error!r}"
-        send(parent, Failure(text, bad_input=isinstance(error, InputError)))
+        answer = Failure(text, bad_input=isinstance(error, InputError))
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # it is leaving already, and would only skip PortAudio's clean-up
+    send(parent, answer)
 
 
 if __name__ == "__main__":

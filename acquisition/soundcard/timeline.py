@@ -108,7 +108,7 @@ class Timeline:
         steady = len(at_floor) > 2 and at_floor[-1] - at_floor[0] >= _CLEAR_WAIT_S / 2
         clear = lowest - self._floor_s >= _CLEAR_STEP_S or any(item.broken for item in self._waiting)
         wait_s = _CLEAR_WAIT_S if steady and clear else _DOUBTFUL_WAIT_S
-        heard_s = (self._waiting[-1].stop - self._waiting[first].stop) / self._rate_hz
+        heard_s = sum(item.stop - item.start for item in self._waiting[first + 1 :]) / self._rate_hz
         quarter = max(len(offsets) // 4, 1)
         gaining = min(offsets[-quarter:]) < min(offsets[-2 * quarter : -quarter], default=0) - _ON_TIME_S
         return first if (heard_s >= wait_s and not gaining) or arrivals[-1] - arrivals[0] >= _MAX_WAIT_S else None

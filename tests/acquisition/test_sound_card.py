@@ -137,6 +137,21 @@ def test_devices_are_listed_without_chatter(card):
     assert "array9" in [device["name"] for device in json.loads(coprime("devices", "--json").stdout)]
 
 
+def test_check_finds_an_interface_that_copies_one_input_to_all(card, tmp_path):
+    class Mono(Counter):
+        def blocks(self):
+            return (Block(block.start_sample, block.samples[:, [5] * 9] >> 4) for block in super().blocks())
+
+    (tmp_path / "array.toml").write_text("sound_speed_m_s = 343\ncoprime = [3, 4]\nspacing_m = 0.03\n")
+    with closing(SoundCard(card.name, channels=9)) as driver, playing(card, Mono(48000)):
+        read_until(driver.blocks(), lambda block: block.samples.any())
+        done = coprime(
+            "check", "--device", "array9", "--array", "array.toml", "--listen-for", 0.3, cwd=tmp_path, expect=1
+        )
+    assert "All channels carry the same samples" in done.stdout
+    assert done.stderr == ""
+
+
 def test_without_portaudio_the_message_says_how_to_install_it(tmp_path):
     # The real sounddevice, in a Python whose search for libraries finds none.
     (tmp_path / "sitecustomize.py").write_text("import ctypes.util\nctypes.util.find_library = lambda name: None\n")

@@ -154,3 +154,9 @@ def test_a_card_that_never_settles_cannot_hold_sound_back_for_long():
     timeline = Timeline(RATE, 1)
     place(packets(indices(20), delay=lambda time_s: np.interp(time_s, [1, 1.01, 90], [0, 1, 0])), timeline)
     assert timeline.position > 19 * RATE
+
+
+def test_late_packets_on_both_sides_of_a_dropped_backlog_are_no_further_loss():
+    stream = list(packets(indices(8), delay=lambda time_s: 0.01 * (0.98 < time_s < 5.05)))
+    stream[100:500] = [Packet(stream[499].data, stream[499].arrival_s, dropped=399 * 80)]
+    assert gaps_of(place(stream), within_s=0) == [(1, 4.99, BACKLOG)]
