@@ -8,14 +8,14 @@ from matplotlib.ticker import MaxNLocator
 
 from processing.wiring import WiredArray
 
-_INK, _FAINT, _SOURCE = "#1a2028", "#8791a0", "#bc3754"
+_INK, _FAINT, _SOURCE, _CHANNEL = "#1a2028", "#8791a0", "#bc3754", "#006f8c"
 _EXAMPLE_DEG = 35.0
 _LABEL_ROOM = 0.03  # of the aperture: labels closer than this go on different lines
 _LABEL_LINES = 5
 
 
 def array_figure(wiring: WiredArray) -> Figure:
-    figure = Figure(figsize=(10, 3.4), layout="constrained")
+    figure = Figure(figsize=(10, 3), layout="constrained")
     elements, convention = figure.subplots(1, 2, width_ratios=(3, 2))
     _draw_elements(elements, wiring)
     _draw_convention(convention)
@@ -32,7 +32,7 @@ def _draw_elements(axes: Axes, wiring: WiredArray) -> None:
         if not free.size:  # the table of channels lists every element
             continue
         ends[free[0]] = positions[index]
-        for number, side, colour in ((index + 1, 1, _INK), (wiring.element_channels[index], -1, "#006f8c")):
+        for number, side, colour in ((index + 1, 1, _INK), (wiring.element_channels[index], -1, _CHANNEL)):
             offset = (0, side * (13 + 11 * free[0]))
             axes.annotate(
                 str(number),
@@ -43,10 +43,11 @@ def _draw_elements(axes: Axes, wiring: WiredArray) -> None:
                 va="center",
                 color=colour,
             )
-    axes.text(0, 0.92, "Element", transform=axes.transAxes, color=_INK)
-    axes.text(0, 0.05, "Input channel", transform=axes.transAxes, color="#006f8c")
+    reach = 24 + 11 * np.count_nonzero(np.isfinite(ends))
+    for title, side, colour in (("Element", 1, _INK), ("Input channel", -1, _CHANNEL)):
+        axes.annotate(title, (0, 0.5), (0, side * reach), "axes fraction", "offset points", va="center", color=colour)
     axes.set(xlabel="Position along the array (m)", yticks=[], ylim=(-1, 1))
-    axes.xaxis.set_major_locator(MaxNLocator(8))
+    axes.xaxis.set_major_locator(MaxNLocator(10, steps=(1, 2, 5, 10)))
     axes.spines[["left", "right", "top"]].set_visible(False)
 
 

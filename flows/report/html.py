@@ -5,8 +5,8 @@ from pathlib import Path
 
 from flows.exports.destination import text_file
 from flows.report import sections
-from flows.report.markup import Markup, tag
-from flows.report.subject import Subject, examine
+from flows.report.markup import Markup, prose, tag
+from flows.report.subject import Subject, examine, is_small
 from flows.report.words import run_name
 from processing.errors import InputError
 from processing.times import format_utc
@@ -59,5 +59,6 @@ def _page(subject: Subject) -> str:
     if subject.results is not None:
         versions += f", estimated with {subject.results.software_version}"
     made = f"reported with {__version__} at {format_utc(time.time_ns())}"
-    body.append(tag("footer", f"{versions}, {made}. Times are UTC. Only `coprime verify` checks every raw sample."))
+    caveat = "" if is_small(subject.run) else " The raw samples were not checked: `coprime verify` does that."
+    body.append(tag("footer", *prose(f"{versions}, {made}. Times are UTC.{caveat}")))
     return "\n".join([_OPENING, *head, "</head><body>", *body, "</body></html>\n"])

@@ -17,6 +17,11 @@ def tag(name: str, /, *content: str, **attributes: str) -> Markup:
     return Markup(f"<{opening}>{inside}</{name}>")
 
 
+def prose(text: str) -> list[str]:
+    """A message with what it quotes in backticks set as code."""
+    return [tag("code", part) if at % 2 else part for at, part in enumerate(text.split("`"))]
+
+
 def table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
     head = tag("thead", tag("tr", *(tag("th", title) for title in titles)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))

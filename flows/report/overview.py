@@ -129,7 +129,7 @@ def _untracked(detections: _Points, places: Integers, indices: Integers) -> _Poi
         first = places.min()
         taken = np.searchsorted(detections.places, np.arange(first, places.max() + 1))[places - first] + indices
         lone[_where(taken < len(lone), taken)] = False
-    return _Points(*(column[lone] for column in detections))
+    return _Points(detections.places[lone], detections.bearings_deg[lone], detections.values[lone])
 
 
 def _survey(results: ResultSet, parts: Sequence[slice], window: Window) -> tuple[Rows, Floats]:

@@ -11,7 +11,7 @@ from acquisition.archive.reader import Run
 from acquisition.archive.results import ResultSet
 from flows.report.overview import Scale, decibels, reduce_results
 from flows.report.plots import ROWS, add_legend, draw_waterfall
-from flows.report.window import Window, duration_s
+from flows.report.window import Window
 from flows.report.words import describe_analysis
 
 _SIGMAS = 1.96  # a 95% interval
@@ -20,8 +20,8 @@ _SIGMAS = 1.96  # a 95% interval
 def save_picture(run: Path, out: Path, true_bearings_deg: Sequence[float] = ()) -> None:
     """Draw the newest result set. `true_bearings_deg` are the known bearings of a simulation, from broadside."""
     source = Run(run)
-    results, length_s = source.results(), duration_s(source)
-    window = Window.covering(results.plan.frame_s, 0, length_s, length_s / ROWS)
+    results = source.results()
+    window = Window.whole(source, results.plan.frame_s, ROWS)
     overview = reduce_results(results, source.gaps(), window)
 
     figure = Figure(figsize=(9, 6.4), layout="constrained")
@@ -38,7 +38,9 @@ def _draw_spectrum(axes: Axes, results: ResultSet, true_deg: Sequence[float], sc
     top = scale.top_db
     if len(true_deg):
         across = axes.get_xaxis_transform()
-        axes.vlines(true_deg, 0, 1, "#8791a0", "dotted", "Actual bearing", linewidth=1, transform=across)
+        axes.vlines(
+            true_deg, 0, 1, colors="#8791a0", linestyles="dotted", label="Actual bearing", linewidth=1, transform=across
+        )
     for frame in results.frames(max(len(results) - 1, 0)):
         axes.plot(
             results.grid_deg, decibels(frame.spectrum), color="#8a2267", linewidth=1, label="Last frame's spectrum"

@@ -95,10 +95,11 @@ def _draw_levels(
 
 
 def _draw_blanks(axes: Axes, stretches: Floats, row: float, colour: str) -> None:
-    """Over everything else. One that is shorter than a row becomes a dashed line."""
+    """Over everything else. One shorter than a row is a dashed line, or among many only a mark at the edge."""
     thin = stretches[:, 1] - stretches[:, 0] < row * 0.99
     boxes = [[(0, start), (1, start), (1, stop), (0, stop)] for start, stop in stretches[~thin]]
-    lines = [[(0, start), (1, start)] for start, _ in stretches[thin]]
+    reach = 1.0 if thin.sum() < ROWS / 10 else 0.02
+    lines = [[(0, start), (reach, start)] for start, _ in stretches[thin]]
     over: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "zorder": 2.5, "edgecolors": colour}
     axes.add_collection(PolyCollection(boxes, facecolors="white", hatch="////", linewidths=0.6, **over), autolim=False)
     axes.add_collection(LineCollection(lines, linestyles="dashed", linewidths=0.9, **over), autolim=False)
@@ -111,7 +112,7 @@ def _label_tracks(axes: Axes, overview: Overview) -> None:
     for line in sorted(overview.tracks, key=lambda line: line.times_s[0] - line.times_s[-1])[:_MOST_LABELS]:
         x = (line.bearings_deg[-1] - left) / (right - left)
         y = max((line.times_s[-1] - window.start_s) / (window.stop_s - window.start_s), 0.04)
-        if any(abs(x - other_x) < 0.04 and abs(y - other_y) < 0.025 for other_x, other_y in taken):
+        if any(abs(x - other_x) < 0.05 and abs(y - other_y) < 0.035 for other_x, other_y in taken):
             continue
         taken.append((x, y))
         side = -1 if x > 0.94 else 1
@@ -123,7 +124,7 @@ def _label_tracks(axes: Axes, overview: Overview) -> None:
             textcoords="offset points",
             ha="left" if side > 0 else "right",
             va="top",
-            color=_TRACK_COLOUR,
-            fontsize="x-small",
+            color="#b5e6ff",
+            fontsize="small",
             bbox={"facecolor": "black", "alpha": 0.7, "pad": 1, "linewidth": 0},
         )

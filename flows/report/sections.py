@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from flows.calibration.plot import calibration_figure
 from flows.calibration.summary import findings
 from flows.report.array_figure import array_figure
-from flows.report.markup import Markup, facts, table, tag
+from flows.report.markup import Markup, facts, prose, table, tag
 from flows.report.overview import Overview, reduce_results
 from flows.report.plots import ROWS, history_figure
 from flows.report.subject import Subject
-from flows.report.totals import channel_totals, warning_counts
+from flows.report.totals import Fault, warning_counts
 from flows.report.window import Window, duration_s
 from flows.report.words import describe_analysis, describe_ending, describe_frequencies, describe_loss
 from processing.geometry import ANGLE_CONVENTION
@@ -30,7 +30,7 @@ _MOST_LINES = 100
 
 def summary(subject: Subject) -> Iterator[Markup]:
     run, stream, results = subject.run, subject.run.header.stream, subject.results
-    yield from (tag("p", problem, class_="bad") for problem in subject.problems)
+    yield from (tag("p", *prose(problem), class_="bad") for problem in subject.problems)
     lost_s = sum(gap.stop_sample - gap.start_sample for gap in subject.gaps) / stream.rate_hz
     fitted_hz = run.fitted_rate_hz()
     rate = f"{stream.rate_hz:g} Hz" + (f" ({fitted_hz:.3f} Hz by the computer's clock)" if fitted_hz else "")
@@ -38,7 +38,8 @@ def summary(subject: Subject) -> Iterator[Markup]:
         ("Started", format_utc(run.utc_ns(0))),
         ("Length", format_duration(duration_s(run))),
         ("Ended", describe_ending(run.ending) if run.ending else f"not yet: the run is {run.state}"),
-        ("Gaps", f"{len(subject.gaps):,}, {describe_loss(lost_s)} lost" if subject.gaps else "none"),
+        ("Gaps", f"{len(subject.gaps):,} ({describe_loss(lost_s)} lost)" if subject.gaps else "none"),
+        ("Health", _channel_verdict(subject)),
         ("Source", stream.description),
         ("Samples", f"{stream.channels} channels of {stream.sample_format} at {rate}"),
         ("Analysis", describe_analysis(subject.recipe)),
@@ -48,13 +49,20 @@ def summary(subject: Subject) -> Iterator[Markup]:
     yield facts(pair for pair in pairs if pair[1])
 
 
+def _channel_verdict(subject: Subject) -> str:
+    if subject.health is None:
+        return ""
+    faults = zip(subject.recipe.wiring.element_channels, subject.health.faults, strict=True)
+    named = [f"channel {channel} {' and '.join(fault.state for fault in found)}" for channel, found in faults if found]
+    return tag("span", ", ".join(named), class_="bad") if named else "every channel ok"
+
+
 def bearings(subject: Subject) -> Iterator[Markup]:
     results = subject.results
     if results is None or not subject.sound_rows:
         yield tag("p", "There are no frames to show.")
         return
-    length_s = duration_s(subject.run)
-    window = Window.covering(results.plan.frame_s, 0, length_s, length_s / ROWS)
+    window = Window.whole(subject.run, results.plan.frame_s, ROWS)
     overview = reduce_results(results, subject.gaps, window, damaged=subject.damaged_rows)
     yield _image(history_figure(overview, results.recipe, results.plan.rate_hz), "Bearing and frequency against time")
     if window.row_frames > 1:
@@ -102,18 +110,22 @@ def array(subject: Subject) -> Iterator[Markup]:
 
 
 def channels(subject: Subject) -> Iterator[Markup]:
-    wiring, parts = subject.recipe.wiring, subject.sound_rows
+    wiring, totals = subject.recipe.wiring, subject.health
     places = zip(wiring.element_channels, wiring.positions_m, strict=True)
     rows = [[str(number), str(channel), f"{position:.6g}"] for number, (channel, position) in enumerate(places, 1)]
     titles = ["Element", "Channel", "Position (m)"]
-    if subject.results is not None and parts:
-        totals, frames = channel_totals(subject.results, parts), sum(part.stop - part.start for part in parts)
+    if totals is not None:
         titles += ["Level (dB re full scale)", "Peak (dB)", "Clipped samples", "State"]
         for at, row in enumerate(rows):
-            faults = [f"{state} in {n[at]:,} of {frames:,} frames" for state, n in totals.frames_in.items() if n[at]]
-            state = tag("span", "; ".join(faults), class_="bad") if faults else "ok"
+            faults = "; ".join(_fault(fault, totals.frames, subject.plan.frame_s) for fault in totals.faults[at])
+            state = tag("span", faults, class_="bad") if faults else "ok"
             row += [_level(totals.level_db[at]), _level(totals.peak_db[at]), f"{totals.clipped[at]:,}", state]
     yield table(titles, rows)
+
+
+def _fault(fault: Fault, frames: int, frame_s: float) -> str:
+    first = format_duration(fault.first_frame * frame_s)
+    return f"{fault.state} in {fault.frames:,} of {frames:,} frames, first at {first}"
 
 
 def gaps(subject: Subject) -> Iterator[Markup]:

@@ -1,15 +1,20 @@
 """What a report is about: a run, one of its result sets, and whatever is wrong with them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from acquisition.archive.errors import DamagedError
 from acquisition.archive.reader import Run
 from acquisition.archive.records import Gap
 from acquisition.archive.results import ResultSet
+from flows.report.totals import ChannelTotals, channel_totals
 from flows.report.window import batches
+from flows.report.words import describe_loss
 from processing.plan import Plan
 from processing.recipe import Recipe
+
+_MOST_CHECKED_BYTES = 2**30  # of raw samples: a few seconds' work
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,19 @@ class Subject:
         """The result set's undamaged rows, in batches."""
         return [] if self.results is None else list(batches(slice(0, len(self.results)), self.damaged_rows))
 
+    @cached_property
+    def health(self) -> ChannelTotals | None:
+        return channel_totals(self.results, self.sound_rows) if self.results is not None and self.sound_rows else None
+
+
+def is_small(run: Run) -> bool:
+    """Whether its raw samples can be checked while the user waits."""
+    stream = run.header.stream
+    return run.stop_sample * stream.channels * stream.dtype.itemsize <= _MOST_CHECKED_BYTES
+
 
 def examine(path: Path, result: str | None) -> Subject:
-    """Results are checked against their checksums. Raw files are only looked for: reading them may take hours."""
+    """Results are checked against their checksums, and so are a small run's samples. A large run's are looked for."""
     run = Run(path)
     problems = _run_problems(run)
     results, damaged = None, []
@@ -64,7 +79,11 @@ def _run_problems(run: Run) -> list[str]:
         problems.append("This run was interrupted and never closed. `coprime recover` finishes it.")
     elif run.ending and run.ending.reason not in ("finished", "stopped"):
         problems.append(f"The recording ended early: {run.ending.reason}.")
-    if lost := run.segments.count_missing():
+    pieces = run.pieces(0, run.stop_sample) if is_small(run) else ()
+    if damage := [piece for piece in pieces if isinstance(piece, Gap) and piece.damaged]:
+        length = describe_loss(sum(gap.stop_sample - gap.start_sample for gap in damage) / run.header.stream.rate_hz)
+        problems.append(f"The run is damaged: {length} of raw samples cannot be read. `coprime verify` says which.")
+    elif lost := run.segments.count_missing():
         problems.append(f"The run is damaged. Raw files missing: {lost}. `coprime verify` names them.")
     if run.segments.index_damage:
         problems.append(f"The run is damaged: {run.segments.index_damage}. `coprime verify` says more.")

@@ -4,43 +4,52 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import get_args
 
 import numpy as np
 
 from acquisition.archive.results import ResultSet
 from flows.report.overview import decibels
-from processing.results import ChannelState
 from processing.types import Floats, Integers
 
 _MOST_WARNINGS = 10_000  # distinct ones; a warning that quotes a number may differ in every frame
 
 
+@dataclass
+class Fault:
+    state: str
+    first_frame: int
+    frames: int = 0
+
+
 @dataclass(frozen=True)
 class ChannelTotals:
-    """One entry for each element."""
+    """But for `frames`, one entry for each element."""
 
+    frames: int
     level_db: Floats  # of the mean power
     peak_db: Floats
     clipped: Integers
-    frames_in: dict[str, Integers]  # for each state but "ok"
+    faults: list[list[Fault]]
 
 
 def channel_totals(results: ResultSet, parts: Sequence[slice]) -> ChannelTotals:
     elements = len(results.recipe.array.positions_m)
     power, peak_db, clipped = np.zeros(elements), np.full(elements, -np.inf), np.zeros(elements, int)
-    frames_in = {state: np.zeros(elements, int) for state in get_args(ChannelState) if state != "ok"}
+    faults: list[dict[bytes, Fault]] = [{} for _ in range(elements)]
     frames = 0
     for rows in parts:
-        health = results.health(rows)
+        health, numbers = results.health(rows), results.table(rows)["frame"]
         frames += len(health)
         power += (10 ** (health["level_db"] / 10)).sum(axis=0)
         peak_db = np.maximum(peak_db, health["peak_db"].max(axis=0))
         clipped += health["clipped"].sum(axis=0)
-        unwell = np.nonzero(health["state"] != b"ok")
-        for state, counts in frames_in.items():
-            counts += np.bincount(unwell[1][health["state"][unwell] == state.encode()], minlength=elements)
-    return ChannelTotals(decibels(power / max(frames, 1)), peak_db, clipped, frames_in)
+        for states, found in zip(health["state"].T, faults, strict=True):
+            unwell = np.flatnonzero(states != b"ok")
+            for state, first, count in zip(
+                *np.unique(states[unwell], return_index=True, return_counts=True), strict=True
+            ):
+                found.setdefault(state, Fault(state.decode(), int(numbers[unwell[first]]))).frames += int(count)
+    return ChannelTotals(frames, decibels(power / frames), peak_db, clipped, [list(each.values()) for each in faults])
 
 
 def warning_counts(results: ResultSet, parts: Sequence[slice]) -> Counter[str]:

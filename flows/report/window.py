@@ -38,6 +38,12 @@ class Window:
         size = max(math.ceil(row_s / frame_s - _SLACK), math.ceil((stop - first) / _MOST_ROWS), 1)
         return cls(frame_s, first - first % size, size, max(math.ceil(stop / size) - first // size, 1))
 
+    @classmethod
+    def whole(cls, run: Run, frame_s: float, most_rows: int) -> "Window":
+        """Every whole frame of a run."""
+        length_s = math.floor(duration_s(run) / frame_s + _SLACK) * frame_s
+        return cls.covering(frame_s, 0, length_s, length_s / most_rows)
+
     @property
     def frames(self) -> int:
         return self.rows * self.row_frames
