@@ -111,7 +111,7 @@ class WatchedRun:
         rate_hz = results.plan.rate_hz
         # The clock is read at the newest row, since a sound card's own drifts by seconds in a day.
         sample = round((window.stop_s - window.row_s) * rate_hz)
-        zero_utc_s = run.utc_ns(sample) / 1e9 - sample / rate_hz
+        zero_utc_s = round(run.utc_ns(sample) / 1e9 - sample / rate_hz, 3)
         overview = reduce_results(results, self._gaps, window, true_bearings=true)
         return encode_overview(overview, rate_hz / 2, zero_utc_s)
 
@@ -119,6 +119,8 @@ class WatchedRun:
         with self._lock:
             run = self._refreshed_run()
             name = question.result or self._result or (LIVE if run.state == "live" else None)
+            if name == LIVE and run.state == "live" and not run.result_path(LIVE).exists():
+                raise CoprimeError("Waiting for the first results.")
             if name not in self._sets:
                 results = run.results(name)
                 return run, self._sets.setdefault(results.name, results)

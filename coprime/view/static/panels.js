@@ -32,7 +32,7 @@ const row = (cells, kind = "td", className = "") => element("tr", cells.map((cel
 export function showCondition(condition, message) {
   const [words, tone] = BADGES[condition];
   Object.assign(byId("badge"), { textContent: words, className: `badge ${tone}` });
-  fill("banner", message ?? "");
+  fill("banner", (message ?? "").split("`").map((part, at) => (at % 2 ? element("code", part) : part)));
   byId("banner").hidden = !message;
   document.body.classList.toggle("stale", condition === "stale" || condition === "offline");
   document.body.classList.toggle("offline", condition === "offline");
@@ -55,7 +55,7 @@ function facts({ status, ...run }) {
   const list = [
     ["Started", `${date(run.start_utc_s)} ${clock(run.start_utc_s)} UTC`],
     ["Length", `${duration(run.duration_s)}${planned}, ${run.frames.toLocaleString("en")} frames`],
-    ["Gaps", run.gaps ? `${run.gaps}, ${duration(run.lost_s)} lost` : "none", run.gaps ? "bad" : ""],
+    ["Gaps", run.gaps ? `${run.gaps} (${duration(run.lost_s)} lost)` : "none", run.gaps ? "bad" : ""],
   ];
   if (run.ending) list.push(["Ended", run.ending]);
   if (!status) return list;

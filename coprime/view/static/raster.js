@@ -89,18 +89,21 @@ function dashes(plot, y, style) {
   plot.line([[plot.left, y], [plot.right, y]], style, { dash: [4, 4] });
 }
 
-// Drawn over everything else. One that is thinner than a pixel becomes a dashed line, and all have a mark at the edge.
+// Drawn over everything else. Each has a mark at the edge, and one that is thinner than a pixel becomes a dashed
+// line, unless there are so many that the lines would hide the picture.
 export function drawBlanks(plot, overview, named = false) {
-  for (const [stretches, name, style] of [[overview.holes, "no result", colour("quiet")], [overview.gaps, "gap", colour("bad")]]) {
+  const kinds = [[overview.holes, colour("quiet")], [overview.gaps, colour("bad")]];
+  for (const [stretches, style] of kinds) {
     const fill = hatching(plot, style);
+    const few = stretches.length < plot.height / 10;
     for (const [start, stop] of stretches) {
       const [top, height] = [plot.y(stop), plot.y(start) - plot.y(stop)];
       if (height >= 1) plot.box(plot.left, top, plot.width, height, fill);
-      else dashes(plot, Math.round(top) + 0.5, style);
+      else if (few) dashes(plot, Math.round(top) + 0.5, style);
       plot.box(plot.left, top + Math.min(height - 3, 0) / 2, 6, Math.max(height, 3), style);
-      if (named && name === "gap" && height >= 14 && top < plot.bottom && top + height > plot.top) {
+      if (named && stretches === overview.gaps && height >= 14 && top < plot.bottom && top + height > plot.top) {
         const middle = (Math.max(top, plot.top) + Math.min(top + height, plot.bottom)) / 2;
-        plot.tag(`${name}, ${duration(stop - start)}`, plot.left + 12, middle, "#fff");
+        plot.tag(`gap, ${duration(stop - start)}`, plot.left + 12, middle, "#fff");
       }
     }
   }

@@ -32,6 +32,7 @@ export class Subscription {
         this.answered(answer);
       }
     } catch (error) {
+      this.key = null;
       this.problem = error instanceof Refusal ? error.message : "The display's server does not answer.";
     } finally {
       this.busy = false;
