@@ -6,17 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from processing import stft
+from processing import refinement, stft
 from processing.plan import Plan
 from processing.recipe import Recipe
 from processing.results import FLOOR_DB, OVERVIEW_BINS
-from processing.types import Complexes, Floats, Integers
+from processing.types import Complexes, Floats
 
-_OVERLAP_CORRELATION = 1 / 6  # of white noise in two Hann windows that overlap by half
 _STEPS_PER_BIN = 8  # a tone's bin is centred in steps, so that a steady tone reuses its transform
-_OVERVIEW_WINDOWS = 8
+_OVERVIEW_WINDOWS = 6
 _OVERVIEW_ELEMENTS = 3
-_OVERVIEW_TAPER = stft.hann(4 * OVERVIEW_BINS)
+_OVERVIEW_TAPER = np.hanning(4 * OVERVIEW_BINS + 1)[:-1].astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -53,29 +52,30 @@ class Snapshotter:
 
     def take(self, sound: Floats, keep: Sequence[int], survey: Survey | None = None) -> Snapshots:
         """Snapshots of the elements `keep`. Bins go where `survey` shows the energy; by default, this sound's own."""
+        windows = stft.cut(sound, keep, self._plan.fft_size)
         if self._is_band:
-            plain = self._transform(sound, keep, self._plain)
+            plain = stft.plain_bins(windows, self._plain)
             survey = survey or self._survey(plain)
             centres, values, moments = self._band_bins(plain, survey)
         else:
-            survey = survey or self._survey(self._transform(sound, keep, self._plain))
-            centres, values, moments = self._tone_bins(sound, keep, survey)
-        frequencies = np.clip(centres + _offsets(values, moments), 1, self._plan.fft_size / 2) * self._plan.resolution_hz
-        if self._is_band:
-            effective = values.shape[2] / _redundancy(values.shape[2], _OVERLAP_CORRELATION)
-        else:
-            turn = np.exp(2j * np.pi * centres * (self._plan.fft_size // 2) / self._plan.fft_size)
-            effective = values.shape[2] / _redundancy(values.shape[2], _steadiness(values, turn))
+            survey = survey or self._survey(stft.plain_bins(windows, self._plain))
+            centres, values, moments = self._tone_bins(windows, survey)
+        size = self._plan.fft_size
+        places = np.clip(centres + refinement.offsets(values, moments), 1, size / 2)
+        frequencies = places * self._plan.resolution_hz
+        effective = refinement.broadband_snapshots(values.shape[2])
+        if not self._is_band:
+            turns = np.exp(2j * np.pi * places * (size // 2) / size)
+            moments = moments - (places - centres)[:, None, None] * values
+            sharpened, counts = zip(*map(refinement.sharpen, values, moments, turns), strict=True)
+            values, effective = np.array(sharpened), sum(counts) / len(counts)
         gains = self._gains / (self._calibration.response(frequencies) if self._calibration else 1.0)
         return Snapshots(values * gains[..., list(keep), None], frequencies, effective, survey)
 
-    def _transform(self, sound: Floats, keep: Sequence[int], bins: Integers | Floats) -> Complexes:
-        return stft.plain_bins(sound, self._plan.fft_size, bins)[:, list(keep)]
-
     def _survey(self, plain: Complexes) -> Survey:
         values = stft.tapered(plain[self._rows - 1], plain[self._rows], plain[self._rows + 1])
-        products = values @ _adjoint(values)
-        return Survey(np.einsum("bmm->b", products).real, _energy(products) / values.shape[2])
+        products = values @ refinement.adjoint(values)
+        return Survey(np.einsum("bmm->b", products).real, refinement.energy(products) / values.shape[2])
 
     def _band_bins(self, plain: Complexes, survey: Survey) -> tuple[Floats, Complexes, Complexes]:
         """One FFT bin stands for each group: its middle, unless another stands out, so that no tone slips between."""
@@ -87,25 +87,25 @@ class Snapshotter:
 
         energy = survey.energy[chosen]
         share = np.divide(np.add.reduceat(survey.energy, starts), energy, out=np.zeros(len(energy)), where=energy > 0)
-        scale = np.sqrt(share * 16 / 3)[:, None, None] / self._plan.fft_size  # Parseval, one-sided; Hann's power is 3/8
+        scale = np.sqrt(share * 16 / 3)[:, None, None]  # Parseval, one-sided; Hann's power is 3/8
         below, centre, above = (plain[self._rows[chosen] + step] * scale for step in (-1, 0, 1))
         return self._searched[chosen].astype(float), stft.tapered(below, centre, above), stft.moment(below, above)
 
-    def _tone_bins(self, sound: Floats, keep: Sequence[int], survey: Survey) -> tuple[Floats, Complexes, Complexes]:
+    def _tone_bins(self, windows: Floats, survey: Survey) -> tuple[Floats, Complexes, Complexes]:
         centres = np.array(self._plan.frequencies_hz) / self._plan.resolution_hz
         for tone, (start, stop) in enumerate(pairwise(self._starts)):
             first = self._searched[start]
             centres[tone] = first + _peak(survey.energy[start:stop], survey.variance[start:stop], centres[tone] - first)
-        plain = self._transform(sound, keep, np.concatenate([centres - 1, centres, centres + 1]))
-        below, centre, above = np.split(plain * (np.sqrt(8) / self._plan.fft_size), 3)  # a full-scale sine gives 0.5
+        plain = stft.plain_bins(windows, np.concatenate([centres - 1, centres, centres + 1]))
+        below, centre, above = np.split(plain * np.sqrt(8), 3)  # a full-scale sine gives 0.5
         return centres, stft.tapered(below, centre, above), stft.moment(below, above)
 
 
 def _peak(energy: Floats, variance: Floats, stated: float) -> float:
     """Where in a short spectrum the tone is: the clear peak nearest the stated place, or else the highest."""
     spread = np.sqrt(variance)
-    nearest, best = int(np.clip(round(stated), 0, len(energy) - 1)), int(energy.argmax())
-    padded = np.pad(energy, 1)
+    nearest, best = min(max(round(stated), 0), len(energy) - 1), int(energy.argmax())
+    padded = np.concatenate([[0], energy, [0]])
     is_peak = (energy >= padded[:-2]) & (energy >= padded[2:])
     floor = energy.argmin()
     clear = np.flatnonzero(is_peak & (energy > max(energy[floor] + 6 * spread[floor], energy[best] / 100)))
@@ -119,47 +119,6 @@ def _peak(energy: Floats, variance: Floats, stated: float) -> float:
     return best + round(_STEPS_PER_BIN * 2 * float((above - below) / (below + 2 * top + above))) / _STEPS_PER_BIN
 
 
-def _offsets(values: Complexes, moments: Complexes) -> Floats:
-    """How far each bin's energy lies from its centre, in bins.
-
-    Directions are weighted by their power, and the noise is taken off, or it would pull the answer to the centre.
-    """
-    scale = np.sqrt(np.maximum(_energy(values), np.finfo(float).tiny))[:, None, None]
-    values, moments = values / scale, moments / scale
-    products = values @ _adjoint(values)
-    weighted = products @ values
-    pull = np.einsum("bml,bml->b", weighted.conj(), moments).real
-    weight = _energy(products)
-    elements = values.shape[1]
-    # With a trace of 1, this is the noise eigenvalue that one source in white noise would leave.
-    noise = (1 - np.sqrt(np.clip((elements * weight - 1) / (elements - 1), 0, 1))) / elements
-    return np.asarray(pull / np.maximum(weight - noise, weight / 2 + np.finfo(float).tiny))
-
-
-def _steadiness(values: Complexes, turn: Complexes) -> float:
-    """The strongest source's correlation from one window to the next: 1 for a tone, 1/6 for broadband noise."""
-    strongest = np.linalg.eigh(values @ _adjoint(values))[1][:, :, -1:]
-    series = (_adjoint(strongest) @ values)[:, 0]
-    energy = np.sum(np.abs(series[:, 1:]) ** 2 + np.abs(series[:, :-1]) ** 2) / 2
-    if energy == 0:
-        return _OVERLAP_CORRELATION
-    correlation = np.sum(series[:, 1:] * series[:, :-1].conj() / turn[:, None]).real / energy
-    return float(np.clip(correlation, _OVERLAP_CORRELATION, 1))
-
-
-def _redundancy(windows: int, source_correlation: float) -> float:
-    """A bearing's error is a sum of products of source and noise, so both correlations widen it."""
-    return 1 + 2 * (1 - 1 / windows) * _OVERLAP_CORRELATION * source_correlation
-
-
-def _adjoint(matrices: Complexes) -> Complexes:
-    return matrices.conj().transpose(0, 2, 1)
-
-
-def _energy(matrices: Complexes) -> Floats:
-    return np.asarray(np.einsum("bij,bij->b", matrices.conj(), matrices).real)
-
-
 def overview_db(sound: Floats) -> Floats:
     """Mean square in OVERVIEW_BINS equal bands up to Nyquist, in dB re full scale, from a few windows and elements."""
     size = len(_OVERVIEW_TAPER)
@@ -167,6 +126,7 @@ def overview_db(sound: Floats) -> Floats:
     if len(some) < size:
         some = np.pad(some, ((0, size - len(some)), (0, 0)))
     starts = np.linspace(0, len(some) - size, min(len(some) // size, _OVERVIEW_WINDOWS)).astype(int)
-    spectra = np.fft.rfft(np.stack([some[start : start + size].T for start in starts]) * _OVERVIEW_TAPER)
-    power = (spectra.real**2 + spectra.imag**2).mean(axis=(0, 1))[:-1].reshape(OVERVIEW_BINS, -1).sum(axis=1)
-    return np.asarray(10 * np.log10(np.maximum(power * 16 / 3 / size**2, 10 ** (FLOOR_DB / 10))), dtype=np.float32)
+    windows = np.array([some[start : start + size].T for start in starts], order="C") * _OVERVIEW_TAPER
+    spectra = np.fft.rfft(windows, norm="forward")
+    power = (np.abs(spectra) ** 2).mean(axis=(0, 1))[:-1].reshape(OVERVIEW_BINS, -1).sum(axis=1)
+    return np.asarray(10 * np.log10(np.maximum(power * 16 / 3, 10 ** (FLOOR_DB / 10))), dtype=np.float32)

@@ -1,5 +1,6 @@
 """Short-time Fourier transforms of (samples, elements) sound, in windows that overlap by half."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -8,36 +9,34 @@ from numpy.lib.stride_tricks import sliding_window_view
 from processing.types import Complexes, Floats, Integers
 
 _FEW_BINS = 24  # up to here a matrix product is quicker than an FFT
-_MAX_KERNEL_VALUES = 2**20
+_MAX_KERNEL_VALUES = 2**18
 
 
-def hann(size: int) -> Floats:
-    return np.asarray(np.sin(np.pi * np.arange(size) / size) ** 2)
+def cut(sound: Floats, keep: Sequence[int], size: int) -> Floats:
+    """The windows of some elements, as (elements, windows, size) in one layout, so that every caller rounds alike."""
+    rows = np.ascontiguousarray(sound.T[list(keep)])
+    return np.ascontiguousarray(sliding_window_view(rows, size, axis=1)[:, :: size // 2])
 
 
-def _windows(sound: Floats, size: int) -> Floats:
-    """A view of shape (windows, size, elements)."""
-    return sliding_window_view(sound, size, axis=0)[:: size // 2].transpose(0, 2, 1)
-
-
-def plain_bins(sound: Floats, size: int, bins: Integers | Floats) -> Complexes:
-    """The DFT of each window, untapered, as (bins, elements, windows). Bins of a float type need not be whole."""
-    windows = _windows(np.ascontiguousarray(sound), size)
-    if bins.dtype.kind != "f" and (len(bins) > _FEW_BINS or len(bins) * size > _MAX_KERNEL_VALUES):
-        return np.asarray(np.fft.rfft(windows.transpose(0, 2, 1))[..., bins].T, dtype=np.complex128, order="C")
+def plain_bins(windows: Floats, bins: Integers | Floats) -> Complexes:
+    """The untapered DFT over the window's size, as (bins, elements, windows). Float bins need not be whole."""
+    size = windows.shape[2]
     step = max(min(_MAX_KERNEL_VALUES // size, _FEW_BINS), 1)
-    values = np.empty((len(bins), sound.shape[1], len(windows)), dtype=np.complex128)
-    for start in range(0, len(bins), step):
-        some = slice(start, start + step)
-        parts = _kernel(size, tuple(bins[some].tolist()), sound.dtype.name) @ windows
-        values[some].real, values[some].imag = np.split(parts.transpose(1, 2, 0), 2)
-    return values
+    if bins.dtype.kind != "f" and len(bins) > step:
+        # With the default norm, NumPy takes a slow detour through float64.
+        spectra = np.fft.rfft(windows, norm="forward")[..., bins]
+    else:
+        groups = (tuple(bins[start : start + step].tolist()) for start in range(0, len(bins), step))
+        parts = np.concatenate([windows @ _kernel(size, group, windows.dtype) for group in groups], axis=2)
+        spectra = parts.view(np.result_type(parts, np.complex64))
+    return np.ascontiguousarray(spectra.transpose(2, 0, 1), dtype=np.complex128)
 
 
 @lru_cache(maxsize=16)
-def _kernel(size: int, bins: tuple[float, ...], dtype: str) -> Floats:
-    phase = np.outer(bins, np.arange(size) * (-2 * np.pi / size))
-    return np.concatenate([np.cos(phase), np.sin(phase)]).astype(dtype)
+def _kernel(size: int, bins: tuple[float, ...], dtype: np.dtype[np.generic]) -> Floats:
+    """Real and imaginary parts in alternate columns."""
+    phasors = np.exp(np.outer(np.arange(size), bins) * (-2j * np.pi / size)) / size
+    return np.asarray(phasors.view(np.float64), dtype=dtype)
 
 
 def tapered(below: Complexes, centre: Complexes, above: Complexes) -> Complexes:

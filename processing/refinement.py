@@ -1,0 +1,78 @@
+"""What a bin's snapshots say about the bin itself: its true frequency, its width, and how many snapshots count.
+
+`values` and `moments` are (bins, elements, windows), from `stft.tapered` and `stft.moment`.
+"""
+
+import numpy as np
+
+from processing.types import Complexes, Floats
+
+_OVERLAP_CORRELATION = 1 / 6  # of white noise in two Hann windows that overlap by half
+_LAGS = 4  # windows apart, over which the likeness of snapshots is measured
+_STRONG = 20.0  # a source this far over the noise has a smear that shows
+_SMEAR = 1 / 30  # of the strongest source: anything weaker may be that one's smear
+_TINY = np.finfo(float).tiny
+
+
+def adjoint(matrices: Complexes) -> Complexes:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def energy(matrices: Complexes) -> Floats:
+    rows = matrices.reshape(len(matrices), -1)
+    return np.asarray(np.vecdot(rows, rows).real)
+
+
+def offsets(values: Complexes, moments: Complexes) -> Floats:
+    """How far each bin's energy lies from its centre, in bins.
+
+    Directions are weighted by their power, and the noise is taken off, or it would pull the answer to the centre.
+    """
+    scale = 1 / np.maximum(energy(values), _TINY)[:, None, None]
+    products, crossed = values @ adjoint(values) * scale, moments @ adjoint(values) * scale
+    pull, weight = np.einsum("bij,bij->b", products.conj(), crossed).real, energy(products)
+    elements = values.shape[1]
+    # With a trace of 1, this is the noise eigenvalue that one source in white noise would leave.
+    noise = (1 - np.sqrt(np.clip((elements * weight - 1) / (elements - 1), 0, 1))) / elements
+    return np.asarray(pull / np.maximum(weight - noise, weight / 2 + _TINY))
+
+
+def broadband_snapshots(windows: int, source_correlation: float = _OVERLAP_CORRELATION) -> float:
+    """What overlapping windows are worth. A bearing's error sums products of source and noise, so both correlate it."""
+    return windows / (1 + 2 * (1 - 1 / windows) * _OVERLAP_CORRELATION * source_correlation)
+
+
+def sharpen(values: Complexes, moments: Complexes, turn: complex) -> tuple[Complexes, float]:
+    """One bin, (elements, windows), without the smear of its strong sources; and what its snapshots are worth.
+
+    A source that fills the bin arrives at each of its frequencies with slightly different phases, which passes for a
+    second source close by. That error follows the source's moment from window to window, so it can be fitted and taken
+    off at the price of one snapshot. The moments must be about the frequency that will be steered at, and `turn` is the
+    phase which that frequency gains from one window to the next.
+    """
+    elements, windows = values.shape
+    powers, directions = np.linalg.eigh(values @ adjoint(values))
+    if not powers[-1] > 0:
+        return values, broadband_snapshots(windows)
+    series = adjoint(directions) @ values / np.sqrt(np.maximum(powers, 1e-12 * powers[-1]))[:, None]
+    effective = _narrowband_snapshots(series, turn)
+    strong = int(np.count_nonzero(powers > max(_SMEAR * powers[-1], _STRONG * powers[elements // 3])))
+    if not 0 < 4 * strong <= windows:
+        return values, effective
+    # Only the part of the moments that differs from the sources themselves shows how the smear follows them.
+    # A tone has no such part but noise, and the ridge then leaves it alone.
+    drifts = adjoint(directions[:, -strong:]) @ moments
+    novel = adjoint(drifts - drifts @ adjoint(series[-strong:]) @ series[-strong:])
+    ridge = max(powers[elements // 3], 1e-12 * powers[-1]) * np.eye(strong)
+    smear = values @ novel @ np.linalg.solve(adjoint(novel) @ novel + ridge, drifts)
+    return values - smear, effective * (1 - strong / windows)
+
+
+def _narrowband_snapshots(series: Complexes, turn: complex) -> float:
+    """From unit-energy series, strongest last. A tone repeats itself, and so may the other sources that disturb it."""
+    windows = series.shape[1]
+    lagged = np.array([np.vecdot(series[:, :-lag], series[:, lag:]) for lag in range(1, _LAGS + 1)])
+    steadiness = (lagged[0, -1] / turn).real * windows / max(windows - 1, 1)
+    against_noise = broadband_snapshots(windows, min(max(steadiness, _OVERLAP_CORRELATION), 1))
+    redundancy = 1 + 2 * np.vdot(lagged[:, -1], lagged[:, :-1].mean(axis=1)).real
+    return max(min(against_noise, windows / max(float(redundancy), 1)), 1)
