@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Self
 
 import msgspec
 import numpy as np
@@ -41,12 +40,6 @@ class ResultSet:
         self.recipe, self.plan, self.created_utc_ns = header.recipe, header.plan, header.created_utc_ns
         self.tables: Parts[Table] = Parts(*(schema.table(path) for schema in schemas(self.recipe)))
         self.refresh()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
 
     def refresh(self) -> None:
         for table in reversed(self.tables):  # `frames` is written last, so the others then hold all that it refers to

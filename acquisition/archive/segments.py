@@ -64,7 +64,7 @@ class Segments:
         self._info = info
         self._row = sample_row(info)
         self._index = SEGMENTS.table(run / LOG)
-        self._last_piece: tuple[Segment, Block] | None = None  # frames are shorter than pieces
+        self._last_piece: tuple[Segment, Block | Gap] | None = None  # frames are shorter than pieces
         self.finished = np.empty(0, SEGMENTS.row)
         self.open: Segment | None = None  # not in the index yet
         self.index_damage: DamagedError | None = None
@@ -159,8 +159,7 @@ class Segments:
         piece = self._read_piece(self.path(segment), segment, sample)
         if isinstance(piece, Gap):  # the writer may have renamed the file just then
             piece = self._read_piece(self.path(segment), segment, sample)
-        if isinstance(piece, Block):
-            self._last_piece = segment, piece
+        self._last_piece = segment, piece
         return piece
 
     def _read_piece(self, path: Path, segment: Segment, sample: int) -> Block | Gap:
