@@ -16,6 +16,7 @@ from processing.types import Floats
 _SCATTERS_DEG = (0.01, 0.25, 0.9, 3.0)
 _ACCELERATIONS = 5
 _LEAP_DEG = 5.0
+_MOST_LEAP_DEG = 20.0
 _SWITCH = 0.004  # the chance that a source changes its manner between two detections
 
 
@@ -71,7 +72,7 @@ class TrackFilters:
         weights = self._weights[:, :, None]
         # The wildest filters have long tails. Left open, they would let a silent source's track leap to another.
         typical = np.exp((weights * np.log(spread)).sum(axis=1) / 2)
-        in_reach = np.abs((weights * error).sum(axis=1)) < 4 * typical + _LEAP_DEG
+        in_reach = np.abs((weights * error).sum(axis=1)) < np.minimum(4 * typical + _LEAP_DEG, _MOST_LEAP_DEG)
         return np.asarray(in_reach * (weights * _normal(error, spread)).sum(axis=1))
 
     def correct(self, rows: Sequence[int], bearings: Floats, variances: Floats) -> None:

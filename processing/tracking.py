@@ -27,7 +27,7 @@ _LEVEL_GAIN = 0.3
 _LEVEL_SPREAD_DB = 8.0
 _MOST_LEVEL_DOUBT = 4.0  # in log odds
 _VAGUEST_DEG = 30.0  # a detection with a wider error bar says nothing of where its source is
-_MERGING_DEG = 12.0  # the widest separation at which two sources are expected to show as one
+_MERGING_DEG = 18.0  # the widest separation at which two sources are expected to show as one
 _LONGEST_CROSSING = 20  # timeouts
 
 
@@ -132,14 +132,22 @@ class Tracker:
             self._filters.correct(list(steered), heard.bearings[columns], heard.variances[columns])
         partners = {merge.owner: merge.hidden for merge in merges} | {merge.hidden: merge.owner for merge in merges}
         for row, track in enumerate(self._tracks):
-            track.crossing = self._tracks[partners[row]] if row in partners else None
             if row in matches:
                 self._hit(track, gains[row, matches[row]])
                 if row not in partners:
                     track.level_db += _LEVEL_GAIN * (heard.levels_db[matches[row]] - track.level_db)
             elif row not in partners:
                 self._miss(track)
+        for row, track in enumerate(self._tracks):
+            track.crossing = self._tracks[partners[row]] if row in partners else self._silent_partner(track)
         return matches, merges
+
+    def _silent_partner(self, track: _Track) -> _Track | None:
+        """A crossing outlasts frames in which the shared detection is missed."""
+        if track.crossing is None:
+            return None
+        silence_s = self._time_s - max(track.seen_s, track.crossing.seen_s)
+        return track.crossing if 0 < silence_s <= self._timeout_s else None
 
     def _gains(self, heard: _Heard) -> Floats:
         """The log odds that a detection is a track's, against a miss and a false alarm: (tracks, detections)."""
@@ -175,38 +183,46 @@ class Tracker:
         A merged detection lies between its sources. A filter that followed it would lose the very rate that tells
         the two apart afterwards, so both keep their course.
         """
-        bearings, variances = heard.bearings, heard.variances
-        if len(confirmed) < 2 or len(matches) == len(confirmed) or not bearings.size:
+        if len(confirmed) < 2 or not heard.indices:
             return []
-        states, scatter = self._filters.likeliest(), self._filters.scatter_variance()
-        pairs = [pair for pair in combinations(confirmed, 2) if not set(pair) <= matches.keys()]
+        states = self._filters.likeliest()
+        predicted = states.bearing.tolist()
+        pairs = [
+            pair for pair in combinations(confirmed, 2) if abs(predicted[pair[0]] - predicted[pair[1]]) < _MERGING_DEG
+        ]
         merges: list[_Merge] = []
-        for pair in sorted(pairs, key=lambda pair: abs(states.bearing[pair[0]] - states.bearing[pair[1]])):
-            rows = list(pair)
-            if any({merge.owner, merge.hidden} & set(pair) for merge in merges) or not self._cross(*pair, states):
-                continue
-            low, high = sorted(states.bearing[rows])
-            outside = bearings - np.clip(bearings, low, high)
-            own = [matches[row] for row in pair if row in matches]
-            between = [int(index) for index in np.flatnonzero(outside == 0) if index not in matches.values()]
-            if not own and not between:
-                continue
-            index = (own or between)[0]
-            owner, hidden = sorted(pair, key=lambda row: abs(states.bearing[row] - bearings[index]))
-            spread = math.sqrt(states.bearing_variance[owner] + scatter[owner] + variances[index])
-            error = abs(bearings[index] - states.bearing[owner])
-            blended = high - low < 6 * spread or error > 0.15 * (high - low)
-            if blended and abs(outside[index]) > 2 * spread:  # the pair has drifted as a whole
-                self._filters.shift(rows, outside[index] / 2)
-            matches.pop(hidden, None)
-            matches[owner] = index
-            merges.append(_Merge(owner, hidden, index, blended))
+        for pair in sorted(pairs, key=lambda pair: abs(predicted[pair[0]] - predicted[pair[1]])):
+            is_free = not any({merge.owner, merge.hidden} & set(pair) for merge in merges)
+            if is_free and self._pass(*pair, states) and (merge := self._merge(pair, matches, heard, states)):
+                matches.pop(merge.hidden, None)
+                matches[merge.owner] = merge.detection
+                merges.append(merge)
         return merges
 
-    def _cross(self, first: int, second: int, states: States) -> bool:
-        """Whether two tracks are close, and passing each other."""
-        if abs(states.bearing[first] - states.bearing[second]) > _MERGING_DEG:
-            return False
+    def _merge(self, pair: tuple[int, int], matches: dict[int, int], heard: _Heard, states: States) -> _Merge | None:
+        rows = list(pair)
+        low, high = sorted(states.bearing[rows])
+        outside = heard.bearings - np.clip(heard.bearings, low, high)
+        spreads = np.sqrt(heard.variances + (states.bearing_variance + self._filters.scatter_variance())[rows].max())
+        own = [matches[row] for row in pair if row in matches]
+        # A hidden track would snatch at any false alarm nearby.
+        near = [index for index in own if abs(outside[index]) < 4 * spreads[index]]
+        between = [index for index in _left_over(heard, matches) if outside[index] == 0]
+        choices = near or between or own
+        if not choices or (len(own) == 2 and len(near) != 1):
+            return None
+        index = choices[0]
+        owner, hidden = sorted(pair, key=lambda row: abs(states.bearing[row] - heard.bearings[index]))
+        error = abs(heard.bearings[index] - states.bearing[owner])
+        blended = high - low < 6 * spreads[index] or error > 0.15 * (high - low)
+        if len(own) == 2 and not blended:  # each has a detection of its own after all, and one is turning
+            return None
+        if blended and abs(outside[index]) > 2 * spreads[index]:  # the pair has drifted as a whole
+            self._filters.shift(rows, outside[index] / 2)
+        return _Merge(owner, hidden, index, bool(blended))
+
+    def _pass(self, first: int, second: int, states: States) -> bool:
+        """Whether two tracks are passing each other, rather than lying side by side."""
         if self._tracks[first].crossing is self._tracks[second]:
             return True
         closing = states.rate[first] - states.rate[second]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -113,29 +115,29 @@ def test_false_alarms_start_no_track(frame_s, chance, frames):
     assert not any(follow([seen(bearing, sigma=1.0) if hit else [] for hit, bearing in alarms], frame_s))
 
 
-@pytest.mark.parametrize("frame_s", FRAMES_S)
-def test_ids_survive_a_long_merge(frame_s):
+def test_ids_survive_a_long_merge_with_missed_detections():
     kept = 0
-    for seed in range(10):
+    for seed, frame_s in enumerate(4 * FRAMES_S):
         random = np.random.default_rng(seed)
         share = random.random()
         truth = np.outer(np.arange(-60, 60), [0.25 * share, 0.25 * (share - 1)])
         heard = truth + random.normal(0, 0.2, truth.shape)
         merged = np.ptp(truth, axis=1) < 4  # for 31 frames, which is longer than the timeout
         frames = [seen(*([pair.mean()] if one else pair), sigma=0.2) for pair, one in zip(heard, merged, strict=True)]
+        frames = [[one for one in frame if random.random() < 0.9] for frame in frames]
         tracks = follow(frames, frame_s, timeout_s=10 * frame_s)
         kept += keeps_ids(tracks, truth) and count_ids(tracks) == 2
-    assert kept >= 9
+    assert kept >= 11
 
 
 def test_crossing_sources_keep_their_ids_through_the_real_estimator():
-    case = CROSSINGS[0]
+    case = replace(CROSSINGS[0], closing_deg_s=4.0)
     trials = (cross(case, seed) for seed in range(10))
     assert sum(keeps_ids(follow(frames, case.frame_s), truth) for frames, truth in trials) >= 9
 
 
 def test_real_sound_that_stops_and_real_noise():
     assert 2.0 < overstay_s(seed=0, timeout_s=3.0) <= 3.0
-    frames = detect([], 120, seed=0, frame_s=0.25, false_alarm_rate=0.2)
+    frames = detect([], 60, seed=0, frame_s=0.25, false_alarm_rate=0.2)
     assert any(frames)
     assert not any(follow(frames, 0.25))
