@@ -4,7 +4,7 @@ import itertools
 import threading
 from pathlib import Path
 
-from acquisition.archive.reader import Run
+from acquisition.archive.reader import DamagedError, Run
 from acquisition.archive.repair import repair
 from acquisition.archive.results import LIVE, ResultSet, ResultWriter
 from acquisition.publisher import Publisher
@@ -69,9 +69,12 @@ def recover(
         if not source.result_path(LIVE).exists():
             ResultWriter.create(source.result_path(LIVE), source.header.recipe, source.header.plan).close(False)
         for name in source.result_names():
-            results = source.results(name)
-            if not results.complete and (name == LIVE or not results.being_written):
-                added += _fill(source, ResultWriter.resume(results.path), workers, stop, observer)
+            try:
+                results = source.results(name)
+                if not results.complete and (name == LIVE or not results.being_written):
+                    added += _fill(source, ResultWriter.resume(results.path), workers, stop, observer)
+            except DamagedError as error:
+                observer.warning(f"The result set {name!r} cannot be finished: {error}. `reprocess` makes a new one.")
     return added
 
 

@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
-from acquisition.driver import Driver
+from acquisition.driver import Driver, SampleFormat
 from flows.settings import RunSettings
 from processing.errors import InputError
 from processing.wiring import WiredArray
+
+_FORMATS: dict[int | None, SampleFormat] = {None: "float32", 16: "int16", 24: "int24", 32: "int32"}
 
 
 def open_driver(settings: RunSettings, array: WiredArray) -> Driver:
@@ -54,4 +56,10 @@ def _scene(settings: RunSettings, array: WiredArray) -> Driver:
     scene = load_scene(Path(str(settings.scene)), array)
     endless = settings.duration_s is None and scene.duration_s is None  # unpaced, it would fill the disk in minutes
     realtime = settings.realtime or endless
-    return Simulator(scene, rate_hz=settings.rate_hz, duration_s=settings.duration_s, realtime=realtime)
+    return Simulator(
+        scene,
+        rate_hz=settings.rate_hz,
+        duration_s=settings.duration_s,
+        realtime=realtime,
+        sample_format=_FORMATS[settings.bits],
+    )

@@ -152,3 +152,10 @@ def test_a_run_is_never_overwritten(take, run):
     done = coprime("record", "--scene", take / "scene.toml", *ANALYSIS, "--out", run, expect=2)
     assert "never overwritten" in done.stderr
     assert digests(run) == before
+
+
+def test_recover_passes_over_a_damaged_result_set_and_makes_a_missing_one(take, run):
+    (run / "results" / "live").rename(run / "results" / "old")
+    (run / "results" / "old" / "set.h5").write_bytes(b"spoiled")
+    assert "'old' cannot be finished" in coprime("recover", run).stderr
+    assert numbers(run, "live") == numbers(take / "run", "live")
