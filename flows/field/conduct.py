@@ -14,7 +14,7 @@ from flows.attendant import Attendant, PartlyFailedError
 from flows.field.deployment import Deployment
 from flows.field.ledger import Ledger
 from flows.field.preflight import Findings, check_not_past, check_settings
-from flows.field.schedule import Slot, format_time
+from flows.field.schedule import ANY_LENGTH_S, Slot, format_time
 from flows.field.wrapping import Wrapper, WrapUpSteps
 from processing.errors import CoprimeError, InputError
 
@@ -46,7 +46,7 @@ def sole_use(out: Path) -> Iterator[None]:
         yield
 
 
-def _next_slot(deployment: Deployment, ledger: Ledger, shortest_s: float = 1e-3) -> Slot | None:
+def _next_slot(deployment: Deployment, ledger: Ledger, shortest_s: float = ANY_LENGTH_S) -> Slot | None:
     now_s = time.time()
     return deployment.schedule.next(ledger.progress(now_s), now_s, shortest_s)
 

@@ -7,6 +7,7 @@ import msgspec
 
 from processing.times import format_duration, format_utc
 
+ANY_LENGTH_S = 1e-6
 _LATE_S = 2.0  # a slot that begins no later than this still gets its whole length
 
 
@@ -39,7 +40,7 @@ class Schedule(msgspec.Struct, frozen=True, kw_only=True):
     record_s: float | None = None
     every_s: float | None = None
 
-    def next(self, progress: Progress, now_s: float, shortest_s: float) -> Slot | None:
+    def next(self, progress: Progress, now_s: float, shortest_s: float = ANY_LENGTH_S) -> Slot | None:
         """What is left of the present slot, or else the next one. None when the schedule is over."""
         if self.record_s is None or self.every_s is None:
             start_s = max(now_s, self.start_s or now_s)
@@ -62,7 +63,7 @@ class Schedule(msgspec.Struct, frozen=True, kw_only=True):
 
     def planned_s(self, progress: Progress, now_s: float) -> float | None:
         """The sound that is still to be recorded. None if there is no end."""
-        slot = self.next(progress, now_s, 1e-3)
+        slot = self.next(progress, now_s)
         if slot is None or slot.length_s is None or self.record_s is None or self.every_s is None:
             return slot.length_s if slot else 0.0
         rest_s = max(self._span_s(progress) - (slot.number + 1) * self.every_s, 0.0)

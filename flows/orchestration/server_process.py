@@ -1,6 +1,7 @@
 """The private Prefect server, as a child process. Its first line of output is its port."""
 
 import asyncio
+import gc
 import os
 import socket
 import sys
@@ -23,6 +24,7 @@ def main() -> None:
         PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED="false",
         PREFECT_SERVER_DATABASE_TIMEOUT="60",
     )
+    gc.disable()  # starting makes millions of objects that all stay
     asyncio.run(_serve(listener))
 
 
@@ -37,6 +39,8 @@ async def _serve(listener: socket.socket) -> None:
         await provide_database_interface().create_db()
     # Ephemeral here means only that it runs no scheduler and serves no web pages.
     app = create_app(ephemeral=True, final=True)
+    gc.freeze()
+    gc.enable()
     await uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)).serve([listener])
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.calibration.fit import channel_delays_s, mean_responses, phase_evidence
-from processing.calibration.wavefronts import Take, Wavefronts, unit
+from processing.calibration.wavefronts import Flags, Take, Wavefronts, a_few, unit
 from processing.errors import InputError
 from processing.types import Complexes, Floats
 
@@ -19,7 +19,6 @@ _AIM_DEG = 1.5  # how far a source may be from its stated bearing, compared with
 _COMMON_AIM_DEG = 3.0  # and all takes together
 _SPEED_ERROR = 0.015
 _PLANE_WAVE = 0.6  # the least coherence between two takes of one distant source
-_MOST_BINS = 48
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def survey(waves: Wavefronts, sines: Floats, positions_m: Floats, speed: float, 
     for anchor in anchors[:3]:
         rows = [_compare(waves, take, anchor, sines, positions_m, speed) for take in range(len(sines))]
         surveys.append(Survey(*np.transpose(rows)))
-    return max(surveys, key=lambda found: found.coherences.sum())
+    return max(surveys, key=lambda found: found.coherences.mean() - 0.1 * np.abs(found.sines - sines).mean())
 
 
 def check_bearings(
@@ -57,19 +56,16 @@ def check_bearings(
             "source explains it. Check for echoes, a source too near, and wiring that changed between the takes."
         )
     stated = np.sin(np.radians([take.bearing_deg for take in takes]))
-    shift, tolerance, plausible = _common_shift(waves, found.sines, positions_m, speed)
-    errors = found.sines + shift - stated
-
-    allowed = np.radians(_AIM_DEG) * np.sqrt(1 - stated**2) + 4 * np.hypot.outer(found.sigmas, found.sigmas)
-    allowed += _SPEED_ERROR * np.abs(np.subtract.outer(stated, stated)) + 1e-3
-    agree = np.abs(np.subtract.outer(errors, errors)) <= allowed
-    trusted = min(range(len(takes)), key=lambda take: (-agree[take].sum(), abs(errors[take])))
-    if abs(errors[trusted]) > tolerance:
-        wrong = np.abs(errors) > tolerance
-    else:
-        wrong, errors = ~agree[trusted], errors - errors[trusted]
+    wrong, errors, plausible = _errors(waves, found, stated, positions_m, speed)
     if wrong.any():
-        raise InputError(_at_odds([take for take, bad in zip(takes, wrong, strict=True) if bad], errors[wrong]))
+        mirrored = survey(waves, -stated, positions_m, speed, takes)
+        wrong_mirrored, _, plausible = _errors(waves, mirrored, -stated, positions_m, speed)
+        if plausible and not wrong_mirrored.any():
+            remedy = "Check the sign: bearings are positive toward increasing element position."
+            wrong, errors = np.abs(stated) > np.radians(_AIM_DEG), -2 * stated
+        else:
+            remedy = "Check the bearing, and the array file's positions and sound speed."
+        raise InputError(" ".join([*(_at_odds(takes[take], errors[take]) for take in np.flatnonzero(wrong)), remedy]))
     if plausible:
         return []
     return [
@@ -78,12 +74,27 @@ def check_bearings(
     ]
 
 
+def _errors(
+    waves: Wavefronts, found: Survey, stated: Floats, positions_m: Floats, speed: float
+) -> tuple[Flags, Floats, bool]:
+    """Which takes are wrong, by how much in sine, and whether the channels look like real ones."""
+    shift, tolerance, plausible = _common_shift(waves, found.sines, positions_m, speed)
+    errors = found.sines + shift - stated
+    allowed = np.radians(_AIM_DEG) * np.sqrt(1 - stated**2) + 4 * np.hypot.outer(found.sigmas, found.sigmas)
+    allowed += _SPEED_ERROR * np.abs(np.subtract.outer(stated, stated)) + 1e-3
+    agree = np.abs(np.subtract.outer(errors, errors)) <= allowed
+    trusted = min(range(len(stated)), key=lambda take: (-agree[take].sum(), abs(errors[take])))
+    if abs(errors[trusted]) > tolerance:
+        return np.abs(errors) > tolerance, errors, plausible
+    return ~agree[trusted], errors - errors[trusted], plausible
+
+
 def _compare(
     waves: Wavefronts, take: int, anchor: int, sines: Floats, positions_m: Floats, speed: float
 ) -> tuple[float, float, float]:
     """The sine of a take's bearing, its error, and the coherence there."""
     bins = np.flatnonzero(waves.weights[take] * waves.weights[anchor])
-    bins = bins[:: -(-len(bins) // _MOST_BINS)]
+    bins = bins[a_few(len(bins))]
     wavenumbers = waves.wavenumbers(speed)[:, bins]
     change = unit(waves.values[take, bins] * waves.values[anchor, bins].conj())
     change *= np.exp(1j * np.outer(wavenumbers[anchor] * sines[anchor], positions_m))
@@ -135,26 +146,21 @@ def _common_shift(waves: Wavefronts, sines: Floats, positions_m: Floats, speed: 
 
     strongest = weights.argmax()
     wavenumber = 2 * np.pi * frequencies[strongest] / speed
-    tolerance = max(tolerance, 2 / (wavenumber * float(np.linalg.norm(offsets))))
+    tolerance = max(tolerance, 1.5 / (wavenumber * float(np.linalg.norm(offsets))))
     shifts, _ = _grid(np.array([-1.05 - sines.min(), 1.05 - sines.max()]), 2 * wavenumber * np.ptp(positions_m))
     shifts = np.append(shifts, 0.0)
     evidence = phase_evidence(np.angle(responses[strongest]) - wavenumber * np.outer(shifts, offsets)).max(axis=1)
     near = np.where(np.abs(shifts) <= tolerance, evidence, -np.inf)
-    convincing = evidence.max() > max(near.max() + 3, 0.6 * len(offsets))
+    # Random phases also suit some shift fairly well, and takes that agree with each other are seldom all wrong.
+    better = evidence.max() > near.max() + 3
+    convincing = better and evidence.max() > (0.7 if len(sines) == 1 else 0.8) * len(offsets)
     shift = float(shifts[(evidence if convincing else near).argmax()])
-    return shift, tolerance, bool(convincing or near.max() > 0.3 * len(offsets))
+    return shift, tolerance, bool(convincing or (not better and near.max() > 0.3 * len(offsets)))
 
 
-def _at_odds(takes: Sequence[Take], errors: Floats) -> str:
-    stated = np.array([take.bearing_deg for take in takes])
-    seen = np.degrees(np.arcsin(np.clip(np.sin(np.radians(stated)) + errors, -1, 1)))
-    findings = [
+def _at_odds(take: Take, error: float) -> str:
+    seen_deg = np.degrees(np.arcsin(np.clip(np.sin(np.radians(take.bearing_deg)) + error, -1, 1)))
+    return (
         f"{take.name} is at odds with its stated bearing of {take.bearing_deg:g} deg: "
-        f"its source appears at about {bearing:+.0f} deg."
-        for take, bearing in zip(takes, seen, strict=True)
-    ]
-    if np.all(np.abs(seen + stated) < np.abs(stated) / 4):
-        remedy = "Check the sign: bearings are positive toward increasing element position."
-    else:
-        remedy = "Check the bearing, and the array file's positions and sound speed."
-    return " ".join([*findings, remedy])
+        f"its source appears at about {seen_deg:+.0f} deg."
+    )

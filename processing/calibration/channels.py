@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from processing.calibration.wavefronts import Take, Wavefronts, unit
+from processing.calibration.wavefronts import Take, Wavefronts, a_few, unit
 from processing.errors import InputError
 from processing.geometry import Array
 from processing.types import Floats
 
 _MOVE_COST = 0.1  # a channel changes element only if its misfit, from 0 to 1, falls by this much
-_MOST_BINS = 48
 
 
 def dead_columns(takes: Sequence[Take], channels: Sequence[int]) -> frozenset[int]:
@@ -63,6 +62,14 @@ def look_alikes(waves: Wavefronts, sines: Floats, array: Array) -> list[tuple[in
     return list(zip(first[alike].tolist(), second[alike].tolist(), strict=True))
 
 
+def swaps_by_delay(delays_s: Floats, leads_s: Floats) -> list[tuple[int, int]]:
+    """Pairs of elements that each arrive just when the other should, given how much each leads at one bearing."""
+    exchanged = np.subtract.outer(leads_s, leads_s)
+    matches = np.abs(delays_s[:, None] - exchanged) < 0.15 * np.abs(exchanged)
+    stands_out = np.abs(exchanged) > 8 * np.median(np.abs(delays_s))
+    return [(int(first), int(second)) for first, second in np.argwhere(np.triu(matches & matches.T & stands_out))]
+
+
 def _misfits(waves: Wavefronts, sines: Floats, array: Array, origin: int) -> Floats:
     """(channels, elements), if the first channel carries the element `origin`."""
     waves = _shared_bins(waves)
@@ -76,5 +83,5 @@ def _misfits(waves: Wavefronts, sines: Floats, array: Array, origin: int) -> Flo
 def _shared_bins(waves: Wavefronts) -> Wavefronts:
     """A few of the bins that two takes or more can use."""
     shared = np.flatnonzero(np.count_nonzero(waves.weights, axis=0) >= 2)
-    some = shared[:: -(-len(shared) // _MOST_BINS)]
+    some = shared[a_few(len(shared))]
     return Wavefronts(waves.values[:, some], waves.frequencies_hz[:, some], waves.weights[:, some])

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.calibration.wavefronts import Wavefronts, unit
-from processing.types import Complexes, Floats
+from processing.calibration.wavefronts import Flags, Wavefronts, unit
+from processing.types import Complexes, Floats, Integers
 
 _DELAY_BANDWIDTH = 1.15  # the ratio of highest to lowest frequency from which a delay can be told from a phase
 _DELAY_BINS = 8
@@ -28,7 +28,7 @@ class Responses:
     gain_db: Floats  # (frequencies, elements)
     phase_deg: Floats
     delays_s: Floats | None
-    is_reversed: np.typing.NDArray[np.bool_]
+    is_reversed: Flags
 
 
 def fit_positions(waves: Wavefronts, positions_m: Floats, sines: Floats, speed: float) -> Floats:
@@ -72,7 +72,8 @@ def fit_responses(
     responses = responses * np.exp(-1j * np.outer(frequencies, slopes))
 
     # Phases are taken about each element's mean, where they cannot wrap.
-    mean_phases = np.angle(_principal(responses[0 : 1 if tones else None], weights[0 : 1 if tones else None]))
+    typical = slice(1 if tones else None)  # of separate tones the lowest, where a delay is least like a reversal
+    mean_phases = np.angle(_principal(responses[typical], weights[typical]))
     mean_phases = np.angle(np.exp(1j * (mean_phases - _COMMON_PHASES[phase_evidence(mean_phases).argmax()])))
     ripple = centred_phases(responses * np.exp(-1j * mean_phases))
     gains = 20 * np.log10(np.abs(responses))
@@ -151,7 +152,7 @@ def _inlier_weights(residuals: Floats, weights: Floats) -> Floats:
     return np.asarray(1 / (1 + (errors / scale) ** 4))
 
 
-def _cells(frequencies_hz: Floats) -> np.typing.NDArray[np.intp]:
+def _cells(frequencies_hz: Floats) -> Integers:
     low, high = frequencies_hz.min(), frequencies_hz.max()
     count = min(max(_FEWEST_CELLS, round(_CELLS_PER_OCTAVE * np.log2(high / low))), len(frequencies_hz) // 4)
     return np.digitize(frequencies_hz, np.geomspace(low, high, count + 1)[1:-1])

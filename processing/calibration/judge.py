@@ -8,10 +8,8 @@ import numpy as np
 from processing.calibration.bearings import beam_peak
 from processing.calibration.fit import centred_phases
 from processing.calibration.model import Calibration, Mismatch
-from processing.calibration.wavefronts import Take
+from processing.calibration.wavefronts import Take, a_few
 from processing.wiring import WiredArray
-
-_MOST_BINS = 48
 
 
 def mismatch(take: Take, array: WiredArray, live: Sequence[int], calibration: Calibration | None) -> Mismatch:
@@ -32,7 +30,7 @@ def mismatch(take: Take, array: WiredArray, live: Sequence[int], calibration: Ca
         tuple(np.sqrt(np.average(errors**2, axis=0, weights=waves.weights[0])).tolist())
         for errors in (np.degrees(centred_phases(aligned)), gains - gains.mean(axis=1, keepdims=True))
     )
-    some = slice(None, None, -(-len(aligned) // _MOST_BINS))
+    some = a_few(len(aligned))
     wavenumbers = waves.wavenumbers(array.sound_speed_m_s)[0, some]
     seen, _ = beam_peak(waves.values[0, some], wavenumbers, positions, sine, np.array([-1.0, 1.0]))
     return Mismatch(phase_deg=phase_deg, gain_db=gain_db, bearing_deg=float(np.degrees(np.arcsin(seen))))

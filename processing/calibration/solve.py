@@ -166,9 +166,12 @@ def _check(
 def _limits(problem: _Problem, calibration: Calibration, with_positions: bool) -> list[str]:
     """What these takes could not tell."""
     if _count_bearings(problem.sines) == 1:
+        leads_s = np.array(calibration.positions_m) * problem.sines[0] / problem.array.sound_speed_m_s
+        swaps = channels.swaps_by_delay(np.array(calibration.delays_s or np.zeros(len(leads_s))), leads_s)
         return [
-            "One bearing cannot show swapped channels, position errors or a small error in that bearing: they all "
-            "pass for phase errors, and then the calibration is right at that bearing only. Use three bearings."
+            *(f"Channels {problem.channels[a]} and {problem.channels[b]} look swapped." for a, b in swaps),
+            "One bearing cannot settle swapped channels, position errors or a small error in that bearing: they "
+            "pass for phase errors, and then the calibration is right at that bearing only. Use three bearings.",
         ]
     warnings = []
     if alike := channels.look_alikes(problem.waves, problem.sines, problem.array.array):
@@ -192,7 +195,7 @@ def _limits(problem: _Problem, calibration: Calibration, with_positions: bool) -
 def _verdict(checks: Sequence[TakeCheck]) -> list[str]:
     worst = max(checks, key=lambda check: check.after.rms_phase_deg)
     finding = f"On the held-out part of {worst.name} the phase error stays at {worst.after.rms_phase_deg:.0f} deg rms."
-    remedy = "Check for echoes, a source that moved or is too near, and elements that are out of line."
+    remedy = "Check the bearings, and look for echoes, other sources, and a source that moved or is too near."
     if worst.after.rms_phase_deg > _USELESS_DEG:
         raise InputError(f"No calibration fits these takes. {finding} {remedy}")
     return [f"{finding} {remedy}"] if worst.after.rms_phase_deg > POOR_FIT_DEG else []

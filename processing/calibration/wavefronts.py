@@ -7,11 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from processing.analysis import Analysis
 from processing.calibration.spectra import Layout, Spectra, tone_band
 from processing.errors import InputError
 from processing.types import Complexes, Floats
+
+Flags = NDArray[np.bool_]
 
 MIN_SNR_DB = 6.0
 _MAX_SNR = 1e6
@@ -20,6 +23,7 @@ _PHASE_FLOOR_RAD = np.radians(1.0)  # no bin is trusted beyond this, so that a l
 _UNHEARD = 0.25  # of the typical channel's coherence
 _FAINT = 10 ** (-40 / 20)
 _TINY = 1e-150
+_A_FEW_BINS = 48
 
 
 @dataclass(frozen=True)
@@ -72,13 +76,17 @@ def unit(values: Complexes) -> Complexes:
     return np.asarray(np.exp(1j * np.angle(values)))
 
 
+def a_few(bins: int) -> slice:
+    """Enough bins, evenly spread, for a search over bearings or channels."""
+    return slice(None, None, -(-bins // _A_FEW_BINS))
+
+
 def measure(name: str, bearing_deg: float, parts: tuple[Spectra, Spectra], layout: Layout, analysis: Analysis) -> Take:
     """Raises InputError if the source does not stand clear of the noise."""
     if analysis.band_hz is None:
         groups = [_tone_bins(parts[0], layout, tone) for tone in sorted(analysis.frequency_hz)]
         parts = _merged(parts[0], groups), _merged(parts[1], groups)
-    (values, shares), (held_values, held_shares) = (_rank_one(part.covariances) for part in parts)
-    snr, held_snr = _snr(shares), _snr(held_shares)
+    (values, shares, snr), (held_values, _, held_snr) = (_rank_one(part.covariances) for part in parts)
     candidates = _band_bins(parts[0], layout, analysis.band_hz) if analysis.band_hz else np.ones(len(snr), bool)
     # Only the fitted part must reach the limit; the other has half the windows, and scatters more.
     usable = candidates & (snr >= 10 ** (MIN_SNR_DB / 10)) & (held_snr >= 1)
@@ -98,8 +106,8 @@ def measure(name: str, bearing_deg: float, parts: tuple[Spectra, Spectra], layou
     )
 
 
-def _rank_one(covariances: Complexes) -> tuple[Complexes, Floats]:
-    """The wavefronts, and the share of each channel's power that they explain.
+def _rank_one(covariances: Complexes) -> tuple[Complexes, Floats, Floats]:
+    """The wavefronts, the share of each channel's power that they explain, and each bin's SNR.
 
     Only the products of different channels are fitted, so that unequal noise does not pass for unequal gain.
     """
@@ -110,9 +118,17 @@ def _rank_one(covariances: Complexes) -> tuple[Complexes, Floats]:
     vectors = eigenvectors[:, :, -1] * np.sqrt(np.abs(eigenvalues[:, -1:]))
     for _ in range(20):
         powers = np.abs(vectors) ** 2
-        others = powers.sum(axis=1, keepdims=True) - powers
-        vectors = (vectors + np.einsum("bmn,bn->bm", coherences, vectors) / np.maximum(others, 1e-3)) / 2
-    return vectors * levels, np.minimum(np.abs(vectors) ** 2, 1.0)
+        rest = powers.sum(axis=1, keepdims=True) - powers
+        vectors = (vectors + np.einsum("bmn,bn->bm", coherences, vectors) / np.maximum(rest, 1e-3)) / 2
+    shares = np.minimum(np.abs(vectors) ** 2, 1.0)
+    share = _typical(shares)
+    snr = share / np.maximum(1 - share, 1 / _MAX_SNR)
+
+    # A second source bends the wavefront, which noise does not, so what it leaves in the products counts twice.
+    pairs = shares[:, :, None] * shares[:, None, :] * (1 - np.eye(levels.shape[1]))
+    left = np.abs(coherences - vectors[:, :, None] * vectors[:, None, :].conj()) ** 2
+    others = np.sqrt((pairs * left).sum(axis=(1, 2)) / ((pairs**2).sum(axis=(1, 2)) + _TINY))
+    return vectors * levels, shares, np.minimum(snr, 1 / (2 * others + _TINY))
 
 
 def _typical(values: Floats) -> Floats:
@@ -121,16 +137,11 @@ def _typical(values: Floats) -> Floats:
     return np.sort(values, axis=-1)[..., -max(channels // 3, 2)]
 
 
-def _snr(shares: Floats) -> Floats:
-    share = _typical(shares)
-    return np.asarray(share / np.maximum(1 - share, 1 / _MAX_SNR))
-
-
 def _power(spectra: Spectra) -> Floats:
     return _typical(np.einsum("bmm->bm", spectra.covariances).real)
 
 
-def _band_bins(spectra: Spectra, layout: Layout, band_hz: tuple[float, float]) -> np.typing.NDArray[np.bool_]:
+def _band_bins(spectra: Spectra, layout: Layout, band_hz: tuple[float, float]) -> Flags:
     frequencies, power = spectra.frequencies_hz, _power(spectra)
     own_energy = np.abs(frequencies / layout.resolution_hz - layout.bins) <= 1  # not a neighbour's leakage
     margin = layout.resolution_hz / 2
@@ -159,14 +170,14 @@ def _merged(spectra: Spectra, groups: list[list[int]]) -> Spectra:
     )
 
 
-def _wavefronts(values: Complexes, spectra: Spectra, snr: Floats, usable: np.typing.NDArray[np.bool_]) -> Wavefronts:
+def _wavefronts(values: Complexes, spectra: Spectra, snr: Floats, usable: Flags) -> Wavefronts:
     variance = 1 / (2 * spectra.windows * np.maximum(snr, 1.0)) + _PHASE_FLOOR_RAD**2
     return Wavefronts(
         np.where(usable[:, None], values, 1.0)[None], spectra.frequencies_hz[None], (usable / variance)[None]
     )
 
 
-def _copies(covariances: Complexes, snr: float, live: np.typing.NDArray[np.bool_]) -> frozenset[tuple[int, int]]:
+def _copies(covariances: Complexes, snr: float, live: Flags) -> frozenset[tuple[int, int]]:
     """Two elements differ at least by their noise. Two channels that differ far less are one element."""
     levels = np.sqrt(np.einsum("bmm->bm", covariances).real) + _TINY
     unlike = np.median(1 - (covariances / levels[:, :, None] / levels[:, None, :]).real, axis=0)
@@ -179,8 +190,8 @@ def _too_noisy(
     analysis: Analysis,
     spectra: Spectra,
     snr: Floats,
-    candidates: np.typing.NDArray[np.bool_],
-    usable: np.typing.NDArray[np.bool_],
+    candidates: Flags,
+    usable: Flags,
 ) -> str:
     if not _power(spectra).any():
         return f"{name} is silent. Check the source, the leads and the channels in the array file."
