@@ -41,7 +41,10 @@ _HINTS = (
 
 def parse_toml(text: str) -> dict[str, Any]:
     mended = _PIECES.sub(_mend, text)
-    _refuse_decimal_commas(_PIECES.sub(lambda piece: piece["code"] or "\n" * piece[0].count("\n"), mended))
+    code = _PIECES.sub(lambda piece: piece["code"] or "\n" * piece[0].count("\n"), mended)
+    _refuse_decimal_commas(code)
+    if re.search(r"(?:\.[\w \t-]*+){32}", code):  # tomllib's time grows with the square of a dotted key's depth
+        raise InputError("its tables are nested too deeply.")
     try:
         return {key: _plain(key, value) for key, value in tomllib.loads(mended).items()}
     except InputError:

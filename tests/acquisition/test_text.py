@@ -75,6 +75,7 @@ def test_plain_lists_are_not_taken_for_decimal_commas(toml, numbers):
         ("a = 1\na = 2\n", "line 2.*twice"),
         ("a = nan", "not a number"),
         pytest.param("a = " + "[" * 5000, "nested", id="deep"),
+        pytest.param("a." * 100_000 + "a = 1", "nested", id="dotted"),
         pytest.param("#" * (MAX_SETTINGS_BYTES + 1), "limit is 1 MiB", id="large"),
         (b"PK\x03\x04", "Save it as CSV"),
         (b"RIFF\x01\x02\0\0WAVEfmt \x10\0\0\0\x01", "not a text file"),
