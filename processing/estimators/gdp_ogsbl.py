@@ -35,7 +35,7 @@ def estimate(observation: Observation, array: Array, options: Options) -> Estima
 
     grid_deg = bearing_grid(options.grid_step_deg)
     grid = problem.angle_grid(options.grid_step_deg)
-    posterior = gdp.learn(problem, grid, math.radians(grid_deg[1] - grid_deg[0]), count)
+    posterior = gdp.learn(problem, grid, math.radians(grid_deg[1] - grid_deg[0]), count, gdp.MAX_ITERATIONS)
     peaks, weights = gdp.heaviest(problem, posterior, max(result.fit.sources, count))
     if len(peaks) > count:
         peaks = peaks[report.strongest(problem, np.sin(posterior.angles[peaks]), weights, count)]

@@ -50,7 +50,14 @@ def put(planes: Floats, row: int, column: int, value: complex) -> None:
 
 @part
 def phasor(angle: float) -> complex:
-    return complex(math.cos(angle), math.sin(angle))
+    """exp(j angle), good to 1e-14. A loop over this series vectorises, and one over math.cos and math.sin does not."""
+    turns = angle * (0.5 / math.pi)
+    x = (turns - np.rint(turns)) * (math.pi / 2)  # a quarter of the angle, within 45 degrees
+    y = x * x
+    cos = 1 - y / 2 * (1 - y / 12 * (1 - y / 30 * (1 - y / 56 * (1 - y / 90 * (1 - y / 132 * (1 - y / 182))))))
+    sin = x - x * y / 6 * (1 - y / 20 * (1 - y / 42 * (1 - y / 72 * (1 - y / 110 * (1 - y / 156 * (1 - y / 210))))))
+    half = complex(cos, sin) * complex(cos, sin)
+    return half * half
 
 
 @part

@@ -7,15 +7,17 @@ import numpy as np
 
 from processing.estimators.narrowband import gdp, search
 from processing.estimators.narrowband.likelihood import Fit, maximise, scan
-from processing.estimators.narrowband.misfit import dispersion, misfits
+from processing.estimators.narrowband.misfit import dispersion, misfits, residual_ratio
 from processing.estimators.narrowband.problem import MAX_LAG_TABLE, NOISE_FLOOR, POWER, Problem
 from processing.estimators.narrowband.thresholds import Threshold, most_sources, source_threshold
 
 _POINTS_PER_BEAM = 2.5
-_QUICK_ITERATIONS = 8
+_QUICK_ITERATIONS = 6
 _PATIENT_ITERATIONS = 200
 _LOBES = 5
-_FINAL_TOLERANCE = 1e-5
+_FINAL_TOLERANCE = 1e-4
+_FEWEST_TO_POOL = 6
+_MOST_CLUSTERS = 12  # when counting; the search adds the rest
 _FEWEST_SNAPSHOTS_FOR_UNEVEN_NOISE = 8
 
 
@@ -36,25 +38,24 @@ def finish(problem: Problem, count: int | None, rate: float, step_deg: float | N
     def best(*fits: Fit) -> Fit:
         return max(fits, key=lambda fit: search.merit(fit, threshold))
 
-    starts = [_start(problem, count or most, step_deg)]
+    starts = [_start(problem, count or min(most, _MOST_CLUSTERS), step_deg)]
     if problem.snapshots < len(problem.phases):
         starts += _more_starts(problem, most, step_deg)
     if count:
         fit = max((search.with_count(problem, start, count) for start in starts), key=lambda fit: fit.log_likelihood)
         if not misfits(problem, fit):
-            fit = _polish(problem, fit)
-            return Finish(fit, search.supported(problem, fit, threshold))
+            return Finish(_polish(problem, fit), search.supported(problem, fit, threshold))
         starts = [fit]
 
     white = best(*map(counted, starts))
     fit = _in_uneven_noise(problem, _in_diffuse_noise(problem, white, threshold, most), threshold, most)
     if fit is white and misfits(problem, fit):
-        fit = best(fit, counted(_start(problem, most, step_deg, patient=True)))
+        fit = best(fit, counted(_start(problem, min(most, _MOST_CLUSTERS), step_deg, patient=True)))
     if misfits(problem, fit):
         fit = search.credible(problem, fit, threshold)
     backed = _polish(problem, fit)
     if count and backed.sources < count:
-        return Finish(_polish(problem, search.with_count(problem, backed, count)), backed)
+        return Finish(_polish(problem, search.with_count(problem, fit, count)), backed)
     return Finish(backed, backed)
 
 
@@ -75,8 +76,8 @@ def _more_starts(problem: Problem, most: int, step_deg: float | None) -> list[Fi
     """With few snapshots the likelihood has many maxima, and the highest lobe of the beamformer is often false."""
     grid = problem.scan_sines
     nothing = maximise(problem, grid[:0], grid[:0], np.array([POWER]))
-    lobes, _ = gdp.clusters(beam := scan(problem, nothing, grid)[0], problem.period is not None)
-    starts = [_start(problem, most, step_deg, patient=True)]
+    lobes, _ = gdp.clusters(beam := scan(problem, nothing, grid, scored=False)[0], problem.period is not None)
+    starts = [_start(problem, min(most, _MOST_CLUSTERS), step_deg, patient=True)]
     for lobe in lobes[np.argsort(-beam[lobes])][:_LOBES]:
         start = maximise(problem, grid[[lobe]], np.array([max(beam[lobe], POWER / 100)]), nothing.noises)
         starts.append(search.with_count(problem, start, min(most, _LOBES)))
@@ -84,8 +85,23 @@ def _more_starts(problem: Problem, most: int, step_deg: float | None) -> list[Fi
 
 
 def _polish(problem: Problem, fit: Fit) -> Fit:
-    polished = maximise(problem, fit.sines, fit.powers, fit.noises, _FINAL_TOLERANCE)
-    return polished._replace(converged=polished.converged or fit.converged)
+    polished = maximise(problem, fit.sines, fit.powers, fit.noises, _FINAL_TOLERANCE, _pooling(problem, fit))
+    return polished if polished.converged or not fit.converged else fit
+
+
+def _pooling(problem: Problem, fit: Fit) -> float:
+    """Empirical Bayes: how hard to draw the powers together, if they differ little more than their errors explain.
+
+    With many sources and few snapshots the powers are poorly measured, and their errors pass into the bearings.
+    """
+    if fit.sources < _FEWEST_TO_POOL or misfits(problem, fit):
+        return 0.0
+    logs = np.log(fit.powers)
+    logs -= logs.sum() / fit.sources
+    spread = float(logs @ logs) / (fit.sources - 1)
+    errors = np.sort(fit.variances[fit.sources : 2 * fit.sources] / fit.powers**2)
+    chance = min(residual_ratio(problem, fit), 1) * float(errors[fit.sources // 2])
+    return 1 / max(spread - chance, chance / 4, 1e-4) if spread < 4 * chance else 0.0
 
 
 def _in_diffuse_noise(problem: Problem, fit: Fit, threshold: Threshold, most: int) -> Fit:

@@ -39,8 +39,8 @@ class Posterior:
     converged: bool
 
 
-def learn(problem: Problem, grid: Floats, step: float, sources: int, iterations: int = MAX_ITERATIONS) -> Posterior:
-    """Iterate from the ascending `grid`, whose points are at most `step` radians apart; the strongest `sources` move."""
+def learn(problem: Problem, grid: Floats, step: float, sources: int, iterations: int) -> Posterior:
+    """Iterate from an ascending `grid`, in radians. The strongest `sources` points move, by at most half a `step`."""
     angles = grid.copy()
     movers = min(sources, len(grid))
     delta, eta, noise, converged = _iterate(

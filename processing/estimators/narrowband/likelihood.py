@@ -63,8 +63,13 @@ class Fit(NamedTuple):
         return float(self.noises.sum() / (1 if len(self.noises) <= 2 else len(self.noises)))
 
 
-def maximise(problem: Problem, sines: Floats, powers: Floats, noises: Floats, tolerance: float = 0.02) -> Fit:
-    """Climb until a step promises less log-likelihood than `tolerance`. Sources that fade away are left out."""
+def maximise(
+    problem: Problem, sines: Floats, powers: Floats, noises: Floats, tolerance: float = 0.02, pooling: float = 0.0
+) -> Fit:
+    """Climb until a step promises less log-likelihood than `tolerance`. Sources that fade away are left out.
+
+    `pooling` is the precision of a Gaussian prior that draws the logarithms of the powers toward their mean.
+    """
     start = np.concatenate((sines, powers, noises))
     limit = math.inf if problem.period else 1.0
     return Fit(
@@ -78,17 +83,26 @@ def maximise(problem: Problem, sines: Floats, powers: Floats, noises: Floats, to
             limit,
             _LONGEST_STEP * problem.beamwidth,
             tolerance,
+            pooling / problem.snapshots,
         )
     )
 
 
-def scan(problem: Problem, fit: Fit, sines: Floats) -> tuple[Floats, Floats, Floats]:
+def scan(problem: Problem, fit: Fit, sines: Floats, scored: bool = True) -> tuple[Floats, Floats, Floats]:
     """For one more source at each sine: its power and that power's standard error with all else held, and its z-score.
 
-    The z-score lets all else adjust, so it also shows a source that is hidden beside or between the known ones.
+    The z-score lets all else adjust, so it also shows a source that is hidden beside or between the known ones. It
+    is the costly part, and is left at zero unless `scored`.
     """
     return _scan(
-        problem.covariance, problem.diffuse, problem.phases, problem.snapshots, fit.parameters, fit.sources, sines
+        problem.covariance,
+        problem.diffuse,
+        problem.phases,
+        problem.snapshots,
+        fit.parameters,
+        fit.sources,
+        sines,
+        scored,
     )
 
 
@@ -103,6 +117,7 @@ def _maximise(
     limit: float,
     longest: float,
     tolerance: float,
+    pooling: float,
 ) -> tuple[Floats, int, float, Floats, Floats, float, bool]:
     vectors, inverse, error, cost = _evaluate(covariance, diffuse, phases, parameters, sources)
     iteration, converged, stuck = 0, False, False
@@ -113,11 +128,15 @@ def _maximise(
             parameters, sources = _without(parameters, sources, faded), sources - 1
             vectors, inverse, error, cost = _evaluate(covariance, diffuse, phases, parameters, sources)
             continue
+        penalty = _pool(parameters, sources, pooling, gradient, fisher)
         step = _bounded_step(gradient, fisher, parameters, sources, limit, longest)
         slope = 0.0
         for i in range(len(step)):
             slope += gradient[i] * step[i]
-        converged = snapshots * slope / 2 < tolerance or (stuck and snapshots * slope / 2 < 0.5)
+        residual = snapshots * _residual(inverse, error)
+        # Where the model misfits, the error bars widen, and a gain in likelihood means less by the same factor.
+        promise = snapshots * slope / 2 / max(residual / len(phases) ** 2, 1.0)
+        converged = promise < tolerance or (stuck and promise < 0.5)
         if converged or stuck or iteration == _MAX_ITERATIONS:
             break
         iteration += 1
@@ -130,7 +149,7 @@ def _maximise(
             trial_vectors, trial_inverse, trial_error, trial_cost = _evaluate(
                 covariance, diffuse, phases, trial, sources
             )
-            fall = cost - trial_cost
+            fall = cost + penalty - trial_cost - _penalty(trial, sources, pooling)[0]
             if fall > 0.2 * length * slope:
                 parameters, vectors, inverse, error, cost = trial, trial_vectors, trial_inverse, trial_error, trial_cost
                 stuck = False
@@ -138,7 +157,7 @@ def _maximise(
             length *= max(0.5 * length * slope / (length * slope - fall), 0.1)  # the lowest point of a parabola
 
     variances, shares = _uncertainties(parameters, sources, gradient, fisher, snapshots)
-    return parameters, sources, -snapshots * cost, variances, shares, snapshots * _residual(inverse, error), converged
+    return parameters, sources, -snapshots * cost, variances, shares, residual, converged
 
 
 @part
@@ -212,6 +231,29 @@ def _derivatives(
             fisher[-1, k] = 2 * parameters[sources + k] * seen[0, k, sources + k]
             fisher[-1, sources + k] = seen[0, k, k]
     return gradient, fisher
+
+
+@part
+def _penalty(parameters: Floats, sources: int, pooling: float) -> tuple[float, float]:
+    """The pooling prior's cost, and the mean log power."""
+    if pooling == 0 or sources == 0:
+        return 0.0, 0.0
+    total = squares = 0.0
+    for k in range(sources):
+        total += math.log(parameters[sources + k])
+        squares += math.log(parameters[sources + k]) ** 2
+    return pooling * (squares - total**2 / sources) / 2, total / sources
+
+
+@part
+def _pool(parameters: Floats, sources: int, pooling: float, gradient: Floats, fisher: Floats) -> float:
+    """Add the pooling prior to the gradient and the Fisher matrix, and return its cost."""
+    penalty, mean = _penalty(parameters, sources, pooling)
+    for i in range(sources, 2 * sources if pooling else 0):
+        gradient[i] -= pooling * (math.log(parameters[i]) - mean) / parameters[i]
+        for j in range(sources, i + 1):
+            fisher[i, j] += pooling * ((i == j) - 1 / sources) / (parameters[i] * parameters[j])
+    return penalty
 
 
 @part
@@ -310,10 +352,10 @@ def _scan(
     parameters: Floats,
     sources: int,
     sines: Floats,
+    scored: bool,
 ) -> tuple[Floats, Floats, Floats]:
     elements, points, size = len(phases), len(sines), len(parameters)
     vectors, inverse, error, _cost = _evaluate(covariance, diffuse, phases, parameters, sources)
-    _gradient, fisher = _derivatives(vectors, inverse, error, diffuse, parameters, sources)
     steering = np.zeros((2, elements, points))
     for i in range(elements):
         for n in range(points):
@@ -321,6 +363,13 @@ def _scan(
     weighted = adjoint_times(inverse, steering)
     u, pull = column_products(steering, weighted), column_products(weighted, adjoint_times(error, weighted))
 
+    powers, errors, scores = np.zeros(points), np.zeros(points), np.zeros(points)
+    for n in range(points):
+        powers[n], errors[n] = pull[n] / u[n] ** 2, 1 / (u[n] * math.sqrt(snapshots))
+    if not scored:
+        return powers, errors, scores
+
+    _gradient, fisher = _derivatives(vectors, inverse, error, diffuse, parameters, sources)
     overlaps = adjoint_times(vectors, weighted)
     cross = np.zeros((size, points))  # the Fisher matrix between each parameter and the new source's power
     for k in range(sources):
@@ -337,9 +386,6 @@ def _scan(
         for n in range(points):
             cross[-1, n] = seen[n]
     explained = inverse_forms(cholesky(fisher, _LOADING), cross)
-
-    powers, errors, scores = np.zeros(points), np.zeros(points), np.zeros(points)
     for n in range(points):
-        powers[n], errors[n] = pull[n] / u[n] ** 2, 1 / (u[n] * math.sqrt(snapshots))
         scores[n] = pull[n] * math.sqrt(snapshots / max(u[n] ** 2 - explained[n], 1e-3 * u[n] ** 2))
     return powers, errors, scores

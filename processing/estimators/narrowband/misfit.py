@@ -20,9 +20,14 @@ def misfits(problem: Problem, fit: Fit) -> bool:
     return freedom >= 1 and fit.residual > chi_squared_limit(freedom, _DEVIATIONS)
 
 
+def residual_ratio(problem: Problem, fit: Fit) -> float:
+    """The residual over what chance would leave."""
+    return fit.residual / max(_freedom(problem, fit), 1)
+
+
 def dispersion(problem: Problem, fit: Fit) -> float:
-    """The residual over what chance would leave, or 1 if the model fits. Variances are widened by this factor."""
-    return fit.residual / _freedom(problem, fit) if misfits(problem, fit) else 1.0
+    """The factor by which variances are widened: 1 if the model fits."""
+    return residual_ratio(problem, fit) if misfits(problem, fit) else 1.0
 
 
 def _freedom(problem: Problem, fit: Fit) -> int:

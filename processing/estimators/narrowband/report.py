@@ -63,7 +63,7 @@ def sources(problem: Problem, result: Finish, count: int | None) -> Sources:
     bearings, sigmas = _degrees(sines, variances)
     if doubtful := ", ".join(f"{bearing:+.1f}" for bearing in bearings[variances == np.inf]):
         warnings.append(
-            f"The data does not support {count} source{'s' * (count != 1)}: do not trust the bearing {doubtful}. "
+            f"The data does not support {count} source{'' if count == 1 else 's'}: do not trust the bearing {doubtful}. "
             "Ask for fewer, or let them be counted."
         )
     return Sources(bearings, sigmas, powers * problem.scale, tuple(warnings))
@@ -83,7 +83,7 @@ def strongest(problem: Problem, sines: Floats, powers: Floats, count: int) -> In
 def spectrum(problem: Problem, fit: Fit, step_deg: float | None) -> tuple[Floats, Floats]:
     """Each source's power at its grid point, over the power that one more could have: its estimate plus one sigma."""
     grid, sines = _grid(step_deg)
-    powers, errors, _ = scan(problem, fit, sines)
+    powers, errors, _ = scan(problem, fit, sines, scored=False)
     levels = np.maximum(powers, 0) + errors
     places = (np.arcsin(problem.fold(fit.sines).clip(-1, 1)) / np.pi + 0.5) * (len(grid) - 1)
     levels += np.bincount(np.rint(places).astype(int), fit.powers, len(grid))

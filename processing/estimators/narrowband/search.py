@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from processing.estimators.narrowband.likelihood import Fit, maximise, scan
 from processing.estimators.narrowband.misfit import credibility, misfits
@@ -13,6 +14,7 @@ from processing.types import Floats
 _CLOSE = 0.5  # beamwidths; sources nearer than this are split from, or merged into, one
 _ROUNDS = 12
 _CROWD = 3
+_FAINT = 0.005  # of the total power
 _SCREEN = 0.4  # a refit may gain more than the z-score promises, so moves that promise this much of enough are tried
 _BETTER = 0.1  # log-likelihood; less is the same maximum found again
 
@@ -55,8 +57,8 @@ def with_threshold(problem: Problem, fit: Fit, threshold: Threshold, most: int) 
 
 def supported(problem: Problem, fit: Fit, threshold: Threshold) -> Fit:
     """What is left when the sources that do not add their threshold are dropped."""
-    if fit.sources > 2 and (idle := fit.shares < threshold(0) / 2).any():
-        fit = maximise(problem, fit.sines[~idle], fit.powers[~idle], fit.noises + fit.powers[idle].sum())
+    while fit.sources > 2 and (idle := _idle(problem, fit, threshold(0))).any():
+        fit = _without_all(problem, fit, idle)
     # With few snapshots, several false sources can fit the noise together far better than any fewer of them do.
     patience = 2 * threshold(0) if problem.snapshots < len(problem.phases) else 0.0
     best = fit
@@ -73,7 +75,8 @@ def supported(problem: Problem, fit: Fit, threshold: Threshold) -> Fit:
 def credible(problem: Problem, fit: Fit, threshold: Threshold) -> Fit:
     """Drop, least credible first, the sources that the stronger ones could have caused through faulty elements."""
     while fit.sources > 1 and (margins := credibility(problem, fit, threshold(0))).min() < 1:
-        fit = _without(problem, fit, int(margins.argmin()))
+        faint = (margins < 0.5) & (fit.powers < _FAINT * fit.powers.sum())
+        fit = _without_all(problem, fit, faint) if faint.sum() > 1 else _without(problem, fit, int(margins.argmin()))
     return fit
 
 
@@ -92,6 +95,17 @@ def merit(fit: Fit, threshold: Threshold) -> float:
 def _significance(fit: Fit) -> Floats:
     """Wald's estimate of the log-likelihood that each source adds. It errs low, most of all with few snapshots."""
     return fit.powers**2 / (2 * fit.variances[fit.sources : 2 * fit.sources])
+
+
+def _idle(problem: Problem, fit: Fit, needed: float) -> NDArray[np.bool]:
+    """Sources so far short of the threshold that all of them can go at once."""
+    idle = fit.shares < needed / 2
+    doubtful = _significance(fit) < min(needed / 4, problem.snapshots / 10)
+    if doubtful.any():
+        # Each of two close sources is doubtful, though together they are not.
+        close = np.abs(problem.fold(np.subtract.outer(fit.sines, fit.sines))) < _CLOSE * problem.beamwidth
+        idle |= doubtful & (close.sum(axis=1) == 1)
+    return idle
 
 
 def _weakest(fit: Fit) -> float:
@@ -121,6 +135,10 @@ def _without(problem: Problem, fit: Fit, k: int) -> Fit:
     powers[near] += power
     sines[near] += gaps[near] * power / powers[near]
     return maximise(problem, sines, powers, fit.noises + power * (gaps[near] * problem.phase_spread) ** 2 / 4)
+
+
+def _without_all(problem: Problem, fit: Fit, gone: NDArray[np.bool]) -> Fit:
+    return maximise(problem, fit.sines[~gone], fit.powers[~gone], fit.noises + fit.powers[gone].sum())
 
 
 def _add(problem: Problem, fit: Fit, least_promise: float) -> Fit | None:
