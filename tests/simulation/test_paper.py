@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from processing.analysis import Analysis
 from processing.estimators.observation import observe
@@ -10,9 +11,9 @@ from simulation.paper import PAPER_BEARINGS_DEG, PAPER_FREQUENCY_HZ, paper_scene
 from simulation.simulator import Simulator
 
 
-def frame_errors_deg(duration_s, sources):
+def frame_errors_deg(duration_s, choices):
     scene = paper_scene(duration_s)
-    recipe = Recipe(array=scene.array, analysis=Analysis(frequency_hz=(PAPER_FREQUENCY_HZ,), sources=sources))
+    recipe = Recipe(array=scene.array, analysis=Analysis(frequency_hz=(PAPER_FREQUENCY_HZ,), **choices))
     plan = make_plan(recipe, scene.rate_hz)
     simulator, snapshotter = Simulator(scene, block_samples=plan.frame_samples), Snapshotter(recipe, plan)
     assert plan.warnings == simulator.info.warnings == ()
@@ -24,7 +25,8 @@ def frame_errors_deg(duration_s, sources):
             yield np.abs(found - PAPER_BEARINGS_DEG).max() if len(found) == 10 else np.inf
 
 
-def test_default_settings_find_the_ten_sources_in_the_sound():
-    errors = np.array(list(frame_errors_deg(20.0, sources=10)))
+@pytest.mark.parametrize("choices", [{"sources": 10}, {"frame_s": 0.5}], ids=["count given", "counted"])
+def test_the_ten_sources_are_found_in_the_sound(choices):
+    errors = np.array(list(frame_errors_deg(30.0, choices)))
     assert len(errors) >= 20
     assert np.mean(errors <= 1.5) >= 0.9
