@@ -71,7 +71,7 @@ class BandNoise:
 @lru_cache(maxsize=4)
 def _grain_window(size: int) -> Floats:
     """The Vorbis window, whose leakage falls by 18 dB an octave."""
-    return np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2).astype(np.float32)
+    return np.asarray(np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2), dtype=np.float32)
 
 
 def waveform(source: Source, rate_hz: float, key: tuple[int, ...]) -> Tone | BandNoise:

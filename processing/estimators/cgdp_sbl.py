@@ -29,7 +29,7 @@ def _locate(observation: Observation, array: Array, count: int, grid_step_deg: f
         loud, matrix=loud.matrix / _QUIETER, covariance=loud.covariance / _QUIETER, scale=loud.scale * _QUIETER
     )
     grid = np.radians(bearing_grid(grid_step_deg))
-    posterior = gdp.learn(problem, grid, grid[1] - grid[0], 0)  # no grid point moves
+    posterior = gdp.learn(problem, grid, grid[1] - grid[0], 0, gdp.MAX_ITERATIONS)  # no grid point moves
     bearings = [_scan(problem, posterior, peak) for peak in baseline.peaks(posterior.delta, count, by_cluster=True)]
     return baseline.Located(np.degrees(bearings), problem.scale * posterior.delta, posterior.converged)
 
