@@ -15,6 +15,7 @@ from processing.plan import Plan
 from processing.recipe import Recipe
 
 _MOST_CHECKED_BYTES = 2**30  # of raw samples: a few seconds' work
+_MOST_CHECKED_SEGMENTS = 60
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ class Subject:
 def is_small(run: Run) -> bool:
     """Whether its raw samples can be checked while the user waits."""
     stream = run.header.stream
-    return run.stop_sample * stream.channels * stream.dtype.itemsize <= _MOST_CHECKED_BYTES
+    size = run.stop_sample * stream.channels * stream.dtype.itemsize
+    return size <= _MOST_CHECKED_BYTES and len(run.segments) <= _MOST_CHECKED_SEGMENTS
 
 
 def examine(path: Path, result: str | None) -> Subject:
