@@ -24,7 +24,7 @@ def alert(
     if status is not None and (silent_s := (now_ns - status.updated_utc_ns) / 1e9) > _SILENT_S:
         return f"The recorder has not reported for {format_duration(silent_s)}. It may be suspended or hung."
     if late_s > _LATE_S + _LATE_FRAMES * frame_s:
-        return f"No new results: what you see is {format_duration(late_s)} old.{_cause(status, late_s)}"
+        return f"The newest result is {format_duration(late_s)} old.{_cause(status, late_s)}"
     return None
 
 

@@ -7,10 +7,13 @@ import { byId } from "./panels.js";
 const ZOOM_STEP = 2;
 
 export function watchControls(plots, view, changed) {
-  const acting = (handlers) =>
-    Object.fromEntries(
-      Object.entries(handlers).map(([name, handler]) => [name, (...values) => view.overview && (handler(...values), changed())]),
-    );
+  // A handler does nothing before the first picture, and is followed by a new one.
+  const act = (handler) => (...values) => {
+    if (!view.overview) return;
+    handler(...values);
+    changed();
+  };
+  const acting = (handlers) => Object.fromEntries(Object.entries(handlers).map(([name, each]) => [name, act(each)]));
   const { timeline } = view;
   const throughTime = (across) =>
     acting({
@@ -53,8 +56,9 @@ export function watchControls(plots, view, changed) {
 
 function keyActions(view, plot) {
   const { timeline } = view;
-  const chosen = () => timeline.cursor ?? (view.frame ? view.frame.time_s + view.frame.duration_s / 2 : timeline.range.high);
-  const step = () => timeline.frameS * Math.ceil(timeline.range.span / plot.height / timeline.frameS); // a pixel or a frame
+  const chosen = () => timeline.cursor ?? (view.frame?.time_s ?? timeline.range.high) + timeline.frameS / 2;
+  // A pixel or a frame, whichever is longer.
+  const step = () => timeline.frameS * Math.ceil(timeline.range.span / plot.height / timeline.frameS);
   const page = (direction) => {
     const from = chosen();
     timeline.pan(direction * timeline.range.span);

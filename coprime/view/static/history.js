@@ -48,7 +48,7 @@ export function drawSpectrogram(plot, { run, overview, frame, frequencies, time,
 }
 
 export function drawNavigator(plot, { whole, time, options }) {
-  if (!whole || !plot.begin({ low: whole.waterfall.left, high: whole.waterfall.right }, { low: time.min, high: time.max })) return;
+  if (!whole || !plot.begin({ low: -90, high: 90 }, { low: time.min, high: time.max })) return;
   const middle = (plot.y(time.low) + plot.y(time.high)) / 2;
   const height = Math.max(plot.y(time.low) - plot.y(time.high), 4);
   plot.clipped(() => {

@@ -67,7 +67,8 @@ function request() {
   const common = { result: run.result, true_bearings: byId("true").checked && run.has_heading };
   const rowFor = (seconds) => run.frame_s * Math.ceil(seconds / run.frame_s / Math.max(plots.waterfall.height, 1));
   // While frames are arriving, they are worth a request once they fill a row.
-  const version = (until, step) => [run.lost_s, run.growing ? Math.ceil(Math.min(run.results_end_s, until) / step) : run.frames];
+  const filled = (until, step) => Math.ceil(Math.min(run.results_end_s, until) / step);
+  const version = (until, step) => [run.lost_s, run.growing ? filled(until, step) : run.frames];
   const row_s = rowFor(timeline.range.span);
   const start_s = Math.floor(timeline.range.low / row_s) * row_s;
   const stop_s = Math.ceil(timeline.range.high / row_s) * row_s;
@@ -119,7 +120,8 @@ function judge() {
   const problem = Object.values(subscriptions).find((subscription) => subscription.problem)?.problem;
   if (link.failed || silence > SILENCE_S) {
     const since = `${clock(link.answered)} UTC, ${duration(silence)} ago`;
-    showCondition("offline", `No answer from the display's server since ${since}. What you see is old. Trying again.`);
+    const advice = "What you see is old. Trying again; if the server has ended, start `coprime view`.";
+    showCondition("offline", `No answer from the display's server since ${since}. ${advice}`);
   } else if (link.refusal) {
     showCondition(view.run ? "stale" : "waiting", link.refusal);
   } else if (view.run) {

@@ -59,10 +59,11 @@ function facts({ status, ...run }) {
   ];
   if (run.ending) list.push(["Ended", run.ending]);
   if (!status) return list;
+  const lag = status.lag_s < 60 ? `${status.lag_s.toFixed(1)} s` : duration(status.lag_s);
   const disk = `${(status.free_bytes / 1e9).toFixed(1)} GB free, enough for ${duration(status.free_hours * 3600)}`;
   return [
     ...list,
-    ["Lag", status.lag_s < 60 ? `${status.lag_s.toFixed(1)} s` : duration(status.lag_s), status.lag_s > 2 + 2 * run.frame_s ? "warn" : ""],
+    ["Lag", lag, status.lag_s > 2 + 2 * run.frame_s ? "warn" : ""],
     ["Workers", String(status.workers), status.workers ? "" : "bad"],
     ["Disk", disk, status.free_hours < 1 ? "bad" : ""],
   ];

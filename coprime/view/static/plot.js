@@ -95,7 +95,8 @@ export class Plot {
     const width = this.pen.measureText(words).width + 6;
     const left = clamp(x, this.left, this.right - width);
     const top = clamp(y - 7, this.top, this.bottom - 14);
-    if (taken.some((other) => left < other.right && other.left < left + width && Math.abs(other.top - top) < 14)) return;
+    const overlaps = (other) => left < other.right && other.left < left + width && Math.abs(other.top - top) < 14;
+    if (taken.some(overlaps)) return;
     taken.push({ left, right: left + width, top });
     this.box(left, top, width, 14, "#000", 0.75);
     this.text(words, left + 3, top + 7.5, "left", style);

@@ -5,7 +5,8 @@ import { clamp } from "./range.js";
 import { colour } from "./theme.js";
 
 // Even steps along Matplotlib's "inferno", whose lightness rises evenly.
-const STOPS = ["000004", "160b39", "420a68", "6a176e", "932667", "bc3754", "dd513a", "f37819", "fca50a", "f6d746", "fcffa4"]
+const STOPS = "000004 160b39 420a68 6a176e 932667 bc3754 dd513a f37819 fca50a f6d746 fcffa4"
+  .split(" ")
   .map((hex) => [0, 2, 4].map((at) => parseInt(hex.slice(at, at + 2), 16)));
 
 function shade(part) {
@@ -39,7 +40,8 @@ export class Raster {
   draw(plot, rangeDb) {
     if (!this.rows) return;
     const key = [plot.xRange.low, plot.xRange.high, plot.width, rangeDb].join();
-    if (key !== this.key) Object.assign(this, { key, picture: this.paint(plot.xRange, Math.ceil(plot.width), rangeDb) });
+    if (key !== this.key) this.picture = this.paint(plot.xRange, Math.ceil(plot.width), rangeDb);
+    this.key = key;
     const top = plot.y(this.start_s + this.rows * this.row_s);
     plot.pen.imageSmoothingEnabled = false;
     plot.pen.drawImage(this.picture, plot.left, top, plot.width, plot.y(this.start_s) - top);
@@ -47,7 +49,8 @@ export class Raster {
 
   // Each pixel takes the highest of the cells under it, so that a narrow peak survives on a narrow screen.
   paint({ low, high }, width, rangeDb) {
-    const shades = Array.from({ length: 256 }, (_, code) => [...shade(1 + (this.decibels(code) - this.top_db) / rangeDb), 255]);
+    const part = (code) => 1 + (this.decibels(code) - this.top_db) / rangeDb;
+    const shades = Array.from({ length: 256 }, (_, code) => [...shade(part(code)), 255]);
     const palette = new Uint32Array(Uint8Array.from(shades.flat()).buffer).fill(0, 0, 1);
     const edges = Array.from({ length: width + 1 }, (_, x) => this.column(low + ((high - low) * x) / width));
     const image = new ImageData(width, this.rows);

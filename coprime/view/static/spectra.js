@@ -13,14 +13,16 @@ function levelRange(raster, levels, rangeDb) {
 
 function drawTrace(plot, raster, levels) {
   const step = (raster.right - raster.left) / levels.length;
-  const points = levels.map((level, index) => [plot.x(raster.left + (index + 0.5) * step), Math.min(plot.y(level), plot.bottom)]);
+  const x = (index) => plot.x(raster.left + (index + 0.5) * step);
+  const points = levels.map((level, index) => [x(index), Math.min(plot.y(level), plot.bottom)]);
   plot.line(points, colour("trace"), { width: 1.25 });
 }
 
 export function drawSpectrum(plot, { run, overview, frame, bearings, options }) {
   const sources = frame?.sources ?? [];
   const spectrum = frame?.true_bearings === overview.true_bearings ? frame.spectrum_db : [];
-  const levels = levelRange(overview.waterfall, [...spectrum, ...sources.map((source) => source.level_db)], options.rangeDb);
+  const shown = [...spectrum, ...sources.map((source) => source.level_db)];
+  const levels = levelRange(overview.waterfall, shown, options.rangeDb);
   if (!plot.begin(bearings, levels)) return;
   const across = bearingTicks(bearings, plot.width / 50, overview.true_bearings);
   const up = numberTicks(levels, plot.height / 22);

@@ -4,7 +4,11 @@ import { clock, signed } from "./format.js";
 
 const DECIMAL = Array.from({ length: 12 }, (_, power) => [1, 2, 5].map((step) => step * 10 ** (power - 3))).flat();
 const DEGREES = [0.5, 1, 2, 5, 10, 15, 30, 45, 90, 180];
-const SECONDS = [0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
+const SECONDS = [
+  ...[0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30],
+  ...[1, 2, 5, 10, 15, 30].map((minutes) => minutes * 60),
+  ...[1, 2, 3, 6, 12].map((hours) => hours * 3600),
+];
 const DAY = 86400;
 
 function ticks(low, high, most, steps, label) {
