@@ -1,6 +1,6 @@
 """What a bin's snapshots say about the bin itself: its true frequency, its width, and how many snapshots count.
 
-`values` and `moments` are (bins, elements, windows), from `stft.tapered` and `stft.moment`.
+`values` are (bins, elements, windows), from `stft.tapered`; `stft.moments` gives two more such arrays.
 """
 
 import numpy as np
@@ -10,7 +10,9 @@ from processing.types import Complexes, Floats
 _OVERLAP_CORRELATION = 1 / 6  # of white noise in two Hann windows that overlap by half
 _LAGS = 4  # windows apart, over which the likeness of snapshots is measured
 _STRONG = 20.0  # a source this far over the noise has a smear that shows
+_VERY_STRONG = 5000.0  # and from here, so does the second order of it
 _SMEAR = 1 / 30  # of the strongest source: anything weaker may be that one's smear
+_SMEAR_LEFT = 3e-3  # more than the fit misses; without real noise to cover that, it would show as sources
 _TINY = np.finfo(float).tiny
 
 
@@ -23,18 +25,24 @@ def energy(matrices: Complexes) -> Floats:
     return np.asarray(np.vecdot(rows, rows).real)
 
 
-def offsets(values: Complexes, moments: Complexes) -> Floats:
+def offsets(values: Complexes, first_moments: Complexes) -> Floats:
     """How far each bin's energy lies from its centre, in bins.
 
     Directions are weighted by their power, and the noise is taken off, or it would pull the answer to the centre.
     """
     scale = 1 / np.maximum(energy(values), _TINY)[:, None, None]
-    products, crossed = values @ adjoint(values) * scale, moments @ adjoint(values) * scale
+    products, crossed = values @ adjoint(values) * scale, first_moments @ adjoint(values) * scale
     pull, weight = np.einsum("bij,bij->b", products.conj(), crossed).real, energy(products)
     elements = values.shape[1]
     # With a trace of 1, this is the noise eigenvalue that one source in white noise would leave.
     noise = (1 - np.sqrt(np.clip((elements * weight - 1) / (elements - 1), 0, 1))) / elements
     return np.asarray(pull / np.maximum(weight - noise, weight / 2 + _TINY))
+
+
+def recentred(values: Complexes, moments: Complexes, shifts: Floats) -> Complexes:
+    """The moments about a frequency so many bins from the centre."""
+    shifts = shifts[:, None, None]
+    return np.array([moments[0] - shifts * values, moments[1] - 2 * shifts * moments[0] + shifts**2 * values])
 
 
 def broadband_snapshots(windows: int, source_correlation: float = _OVERLAP_CORRELATION) -> float:
@@ -46,9 +54,9 @@ def sharpen(values: Complexes, moments: Complexes, turn: complex) -> tuple[Compl
     """One bin, (elements, windows), without the smear of its strong sources; and what its snapshots are worth.
 
     A source that fills the bin arrives at each of its frequencies with slightly different phases, which passes for a
-    second source close by. That error follows the source's moment from window to window, so it can be fitted and taken
-    off at the price of one snapshot. The moments must be about the frequency that will be steered at, and `turn` is the
-    phase which that frequency gains from one window to the next.
+    second source close by. That error follows the source's moments from window to window, so it can be fitted and
+    taken off, at the price of a snapshot or two. The moments must be about the frequency that will be steered at, and
+    `turn` is the phase which that frequency gains from one window to the next.
     """
     elements, windows = values.shape
     powers, directions = np.linalg.eigh(values @ adjoint(values))
@@ -56,16 +64,28 @@ def sharpen(values: Complexes, moments: Complexes, turn: complex) -> tuple[Compl
         return values, broadband_snapshots(windows)
     series = adjoint(directions) @ values / np.sqrt(np.maximum(powers, 1e-12 * powers[-1]))[:, None]
     effective = _narrowband_snapshots(series, turn)
-    strong = int(np.count_nonzero(powers > max(_SMEAR * powers[-1], _STRONG * powers[elements // 3])))
+    noise = max(powers[elements // 3], 1e-12 * powers[-1])
+    strong = int(np.count_nonzero(powers > max(_SMEAR * powers[-1], _STRONG * noise)))
+    orders = 2 if powers[-1] > _VERY_STRONG * noise and 6 * strong <= windows else 1
     if not 0 < 4 * strong <= windows:
         return values, effective
     # Only the part of the moments that differs from the sources themselves shows how the smear follows them.
     # A tone has no such part but noise, and the ridge then leaves it alone.
-    drifts = adjoint(directions[:, -strong:]) @ moments
-    novel = adjoint(drifts - drifts @ adjoint(series[-strong:]) @ series[-strong:])
-    ridge = max(powers[elements // 3], 1e-12 * powers[-1]) * np.eye(strong)
-    smear = values @ novel @ np.linalg.solve(adjoint(novel) @ novel + ridge, drifts)
-    return values - smear, effective * (1 - strong / windows)
+    drifts = (adjoint(directions[:, -strong:]) @ moments[:orders]).reshape(-1, windows)
+    shared = drifts @ adjoint(series[-strong:])
+    novel = adjoint(drifts - shared @ series[-strong:])
+    weights = novel @ np.linalg.inv(adjoint(novel) @ novel + noise * np.eye(len(drifts)))
+    smear = values @ weights @ drifts
+    leverage = float(np.linalg.norm(weights @ shared)) ** 2 / strong  # how much noise the fit passes to the sources
+    floor = _SMEAR_LEFT * float(np.linalg.norm(smear)) ** 2
+    sharp = _loaded(values - smear, floor) if floor > noise / 4 else values - smear
+    return sharp, effective * (1 - len(drifts) / windows) / (1 + leverage)
+
+
+def _loaded(values: Complexes, floor: float) -> Complexes:
+    """With this energy added in every direction, as white noise would add it."""
+    left, sizes, right = np.linalg.svd(values, full_matrices=False)
+    return np.asarray(left * np.sqrt(sizes**2 + floor) @ right)
 
 
 def _narrowband_snapshots(series: Complexes, turn: complex) -> float:

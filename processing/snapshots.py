@@ -61,12 +61,12 @@ class Snapshotter:
             survey = survey or self._survey(stft.plain_bins(windows, self._plain))
             centres, values, moments = self._tone_bins(windows, survey)
         size = self._plan.fft_size
-        places = np.clip(centres + refinement.offsets(values, moments), 1, size / 2)
+        places = np.clip(centres + refinement.offsets(values, moments[0]), 1, size / 2)
         frequencies = places * self._plan.resolution_hz
         effective = refinement.broadband_snapshots(values.shape[2])
         if not self._is_band:
             turns = np.exp(2j * np.pi * places * (size // 2) / size)
-            moments = moments - (places - centres)[:, None, None] * values
+            moments = refinement.recentred(values, moments, places - centres).swapaxes(0, 1)
             sharpened, counts = zip(*map(refinement.sharpen, values, moments, turns), strict=True)
             values, effective = np.array(sharpened), sum(counts) / len(counts)
         gains = self._gains / (self._calibration.response(frequencies) if self._calibration else 1.0)
@@ -89,7 +89,7 @@ class Snapshotter:
         share = np.divide(np.add.reduceat(survey.energy, starts), energy, out=np.zeros(len(energy)), where=energy > 0)
         scale = np.sqrt(share * 16 / 3)[:, None, None]  # Parseval, one-sided; Hann's power is 3/8
         below, centre, above = (plain[self._rows[chosen] + step] * scale for step in (-1, 0, 1))
-        return self._searched[chosen].astype(float), stft.tapered(below, centre, above), stft.moment(below, above)
+        return self._searched[chosen].astype(float), stft.tapered(below, centre, above), stft.moments(below, above)
 
     def _tone_bins(self, windows: Floats, survey: Survey) -> tuple[Floats, Complexes, Complexes]:
         centres = np.array(self._plan.frequencies_hz) / self._plan.resolution_hz
@@ -98,7 +98,7 @@ class Snapshotter:
             centres[tone] = first + _peak(survey.energy[start:stop], survey.variance[start:stop], centres[tone] - first)
         plain = stft.plain_bins(windows, np.concatenate([centres - 1, centres, centres + 1]))
         below, centre, above = np.split(plain * np.sqrt(8), 3)  # a full-scale sine gives 0.5
-        return centres, stft.tapered(below, centre, above), stft.moment(below, above)
+        return centres, stft.tapered(below, centre, above), stft.moments(below, above)
 
 
 def _peak(energy: Floats, variance: Floats, stated: float) -> float:

@@ -44,9 +44,9 @@ def tapered(below: Complexes, centre: Complexes, above: Complexes) -> Complexes:
     return centre / 2 - (below + above) / 4
 
 
-def moment(below: Complexes, above: Complexes) -> Complexes:
-    """The tapered bin with each frequency in it weighted by its distance from the centre, in bins.
+def moments(below: Complexes, above: Complexes) -> Complexes:
+    """The tapered bin with each frequency in it weighted by its distance from the centre, and by the square of that.
 
-    This is the transform under the window's derivative. For a tone it is the tapered bin times the tone's offset.
+    These are the transforms under the window's two derivatives. Distances are in bins.
     """
-    return (below - above) / 4
+    return np.array([below - above, -below - above]) / 4

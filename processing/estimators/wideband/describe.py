@@ -7,6 +7,7 @@ from processing.estimators.wideband.fit import Fit, likelihood_gain
 from processing.types import Floats
 
 _IDLE_GAIN = 0.25  # what a source gains, on average, in a bin that holds only noise
+_OVERFIT = 1.3  # the information that such bins pretend to have, against their gain; from simulation
 _PRESENT_GAIN = 3.0  # noise passes this in under 1% of bins
 _BAND_RANGE = 1e-4  # a source's band ends 40 dB under its strongest bin, which is where leakage begins
 _SMEAR_ERROR = 0.03  # of a smear's width, since its shape is only nearly Gaussian
@@ -20,17 +21,27 @@ def sine_sigmas(bins: Bins, result: Fit, clutter: float) -> Floats:
     scatter = np.sum(pulls**2, axis=0) + np.maximum(np.sum(pulls[1:] * pulls[:-1], axis=0), 0)
     chance = 1 + np.sqrt(2 / bins.count)
     variances = np.maximum(result.variances * (1 + 0.7 / bins.snapshots), scatter / chance)
-    real_share = np.maximum(1 - 1.2 * _IDLE_GAIN * bins.count / (result.evidence + 1e-9), 0.05)
+    real_share = np.maximum(1 - _OVERFIT * _IDLE_GAIN * bins.count / (result.evidence + 1e-9), 0.05)
 
     # An early echo shifts every bin alike, so no scatter shows it. Floor and ceiling pull in proportion to the sine.
     shares = result.model.powers[:, :-2].mean(axis=0)
-    echoes = clutter * shares.max(initial=0) / (shares + 1e-9)
+    echoes = clutter * (1 + 3 * clutter) * shares.max(initial=0) / (shares + 1e-9)
     smear = result.model.smears * (_SMEAR_ERROR / bins.wavenumbers[-1]) ** 2
     return np.sqrt(
-        variances / real_share**2
+        variances / real_share**2 * _crowding(bins, result)
         + smear
         + echoes * ((_ECHO_BEAMS * bins.beamwidth) ** 2 + (_ECHO_SINE * result.model.sines) ** 2)
     )
+
+
+def _crowding(bins: Bins, result: Fit) -> Floats:
+    """Well inside one beam, two sources trade their powers from bin to bin, and the bound is too hopeful."""
+    shares, gains = result.model.powers[:, :-2], result.gains + 1e-12
+    overlaps = np.minimum(shares[:, :, None], shares[:, None, :]).sum(axis=0) / (shares.sum(axis=0)[:, None] + 1e-12)
+    np.fill_diagonal(overlaps, 0)
+    wavenumbers = bins.wavenumbers @ gains / gains.sum(axis=0)
+    phases = wavenumbers[:, None] * np.subtract.outer(result.model.sines, result.model.sines)
+    return np.asarray(1 + np.sum(overlaps / (phases**4 + 0.1), axis=1))
 
 
 def sigmas_deg(sines: Floats, sigmas: Floats) -> Floats:

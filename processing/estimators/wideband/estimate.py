@@ -3,16 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from processing.estimators.interface import Estimate, Observation, Options
 from processing.estimators.wideband import describe, reverberation
 from processing.estimators.wideband.bins import Bins, prepare
-from processing.estimators.wideband.fit import Fit, fit
+from processing.estimators.wideband.fit import Fit, Model, fit
 from processing.estimators.wideband.search import search, start, threshold
-from processing.estimators.wideband.spectrum import Peaks, Spectrum, find_peaks, learn
+from processing.estimators.wideband.spectrum import Spectrum, find_peaks, learn
 from processing.geometry import Array, bearing_grid
 from processing.types import Floats, Integers
 
+_HELD_STEPS = 3  # to fit the powers of sources whose bearings stay where they are
 _NOTABLE_CLUTTER = 0.003  # about what errors of 0.5 dB and 3 degrees in the elements leave
 
 
@@ -22,53 +24,51 @@ def estimate(observation: Observation, array: Array, options: Options) -> Estima
     peaks = find_peaks(spectrum)
     needed = threshold(bins, options.false_alarm_rate)
     fewest = options.sources or 0
+    # Past these, a bin's free powers could fit anything, as could those of half the elements with one snapshot.
     most = max(min(array.max_sources, 2 * len(array) - 2, round(len(array) * (bins.snapshots + 1) / 4)), fewest, 1)
     result = search(bins, spectrum, peaks, fewest, most, needed)
 
     clutter = reverberation.clutter(bins, result)
+    owners = reverberation.owners(bins, result)
     if clutter < reverberation.REVERBERANT:
-        strengths = result.model.powers[:, :-2].mean(axis=0)
-        owners = reverberation.owners(bins, result)
+        converged = result.unrest < 1
+        shares = result.model.powers[:, :-2].mean(axis=0)
+        chosen = _choose(shares, owners, result.evidence >= needed, clutter, options.sources)
     else:
-        result, strengths, owners = _from_peaks(bins, spectrum, peaks, result, most)
-    chosen = _choose(strengths, owners, result.evidence >= needed, clutter, options.sources)
-    if clutter >= reverberation.REVERBERANT:
-        result, chosen = fit(bins, result.model.only(chosen), 3, move=False), np.arange(len(chosen))
-    converged = result.unrest < 1 or clutter >= reverberation.REVERBERANT
-    warnings = _warnings(clutter, converged, int(np.sum(result.evidence[chosen] < needed)) if options.sources else 0)
-    return replace(_report(bins, spectrum, result, chosen, clutter, options), converged=converged, warnings=warnings)
+        converged = True  # the spectrum takes a fixed number of steps
+        model = start(spectrum, peaks, most)
+        model, heights, owners = _complete(bins, model, peaks.heights[:most], result.model, owners, fewest)
+        result = fit(bins, model, _HELD_STEPS, move=False)
+        chosen = _choose(heights, owners, result.evidence >= needed, clutter, options.sources)
+        result, chosen = fit(bins, result.model.only(chosen), _HELD_STEPS, move=False), np.arange(len(chosen))
+    doubtful = int(np.sum(result.evidence[chosen] < needed)) if options.sources else 0
+    report = _report(bins, spectrum, result, chosen, clutter, options)
+    return replace(report, converged=converged, warnings=_warnings(clutter, converged, doubtful))
 
 
-def _from_peaks(bins: Bins, spectrum: Spectrum, peaks: Peaks, free: Fit, most: int) -> tuple[Fit, Floats, Integers]:
-    """A fit that holds its sources at the spectrum's peaks; their strengths; and those that own a part of the band.
+def _complete(
+    bins: Bins, model: Model, heights: Floats, free: Model, owners: Integers, fewest: int
+) -> tuple[Model, Floats, Integers]:
+    """Add to the spectrum's peaks what it misses of the `free` fit: sources that own a few bins, or are still wanted.
 
-    The spectrum can miss a source that is in few bins, so these come from the `free` fit, as do any still wanted.
+    Also gives the heights and the owners, as they stand in the new model.
     """
-    model = start(spectrum, peaks, most)
-    strengths = peaks.heights[: len(model)]
-    owned = reverberation.owners(bins, free)
-    spare = np.argsort(-free.evidence)
-    owner_sines = []
-    for source in (*owned, *np.setdiff1d(spare, owned, assume_unique=True)):
-        sine = free.model.sines[source]
-        nearest = model.sines[np.abs(model.sines - sine).argmin()]
-        apart = abs(nearest - sine) > bins.beamwidth / 2
-        if (source in owned and apart) or len(model) < len(free.model) and apart:
-            model, strengths, nearest = (
-                model.plus(np.array([sine]), free.model.powers[:, [source]]),
-                np.r_[0, strengths],
-                sine,
-            )
-        if source in owned:
-            owner_sines.append(nearest)
-    return fit(bins, model, 3, move=False), strengths, np.flatnonzero(np.isin(model.sines, owner_sines))
+    gaps = np.abs(np.subtract.outer(free.sines, model.sines)).min(axis=1)
+    missed = owners[gaps[owners] > bins.beamwidth / 2]
+    others = np.setdiff1d(np.argsort(-gaps), missed, assume_unique=True)
+    added = np.concatenate([missed, others[: max(fewest - len(model) - len(missed), 0)]])
+    model = model.plus(free.sines[added], free.powers[:, added])
+    nearest = np.abs(np.subtract.outer(free.sines[owners], model.sines)).argmin(axis=1)
+    return model, np.concatenate([np.zeros(len(added)), heights]), nearest
 
 
-def _choose(strengths: Floats, owners: Integers, evident: Integers, clutter: float, count: int | None) -> Integers:
+def _choose(
+    strengths: Floats, owners: Integers, evident: NDArray[np.bool_], clutter: float, count: int | None
+) -> Integers:
     """The sources that cannot be put down to noise or to echoes; or, with a count, the likeliest so many."""
     believed = strengths >= reverberation.echo_level(clutter) * strengths.max(initial=0)
     believed[owners] = True
-    believed &= evident.astype(bool)
+    believed &= evident
     return np.lexsort((-strengths, ~believed))[:count] if count else np.flatnonzero(believed)
 
 

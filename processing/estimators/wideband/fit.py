@@ -97,7 +97,7 @@ def likelihood_gain(strength: Floats) -> Floats:
 
 def _step(bins: Bins, model: Model, move: bool) -> Fit:
     count, linear = len(model), len(model) + 2
-    residual, slopes, information, smear_terms = _measure(bins, model)
+    residual, slopes, information, smear_terms = measure(bins, model)
     tables = np.zeros((bins.count, linear + count + 1, linear + count + 1))
     spare, free = np.ones((2, bins.count, linear))
     loose = np.empty((bins.count, count, count))
@@ -147,7 +147,7 @@ def _step(bins: Bins, model: Model, move: bool) -> Fit:
     )
 
 
-def _measure(bins: Bins, model: Model) -> tuple[Residual, Floats, Floats, Floats]:
+def measure(bins: Bins, model: Model) -> tuple[Residual, Floats, Floats, Floats]:
     """The residual; each bin's slopes and information; and those of the smears."""
     count, size = len(model), 2 * len(model) + 2
     wavenumbers, positions, powers = bins.wavenumbers, bins.positions, model.powers

@@ -12,9 +12,9 @@ _STEPS = 4  # between two decisions
 _FINAL_STEPS = 15
 _WEAKEST_START = 0.03  # of the highest peak; anything weaker is found by the scan
 _SCAN_POINTS_PER_BEAM = 5
-_SPLIT_GAIN = 6.0
+_SPLIT_GAIN = 6.0  # a split is tried if it promises this much, and this share of what a new source has to spare
 _SPLIT_SHARE = 0.5
-_POOR_PROGRESS = 0.8
+_POOR_PROGRESS = 0.8  # of the roughness, left after adding a source
 _TRIAL_SHARE = 0.85  # of the threshold, since a source gains a little once it is off the grid
 
 
@@ -96,12 +96,12 @@ def _only_echoes_remain(bins: Bins, before: Fit, after: Fit) -> bool:
 
 def _merge(bins: Bins, best: Fit, needed: float) -> Fit | None:
     """One source in place of two that share a beam, if that costs little. Their evidence assumes that none moves."""
+    if len(best.model) < 2 or reverberation.is_reverberant(bins, best):
+        return None
     order = np.argsort(best.model.sines)
     sines, gains = best.model.sines[order], best.gains[:, order] + 1e-12
     wavenumbers = bins.wavenumbers @ gains / gains.sum(axis=0)
     phases = np.diff(sines) * np.minimum(wavenumbers[1:], wavenumbers[:-1])
-    if reverberation.is_reverberant(bins, best):
-        return None
     for left in np.argsort(phases)[: np.count_nonzero(phases < np.pi)]:
         pair = order[left : left + 2].tolist()
         centre = np.average(sines[left : left + 2], weights=best.model.powers[:, pair].sum(axis=0) + 1e-12)

@@ -16,11 +16,12 @@ from processing.types import Complexes, Floats
 
 # Stopping early is deliberate. Peaks have formed by then, and further steps only break reverberation up into false
 # ones; where the sound is clean enough to sharpen them, the likelihood finish does that better.
-_ITERATIONS = 14
+_ITERATIONS = 9
+_STRIDE = 1.5  # each step of log delta is stretched by this, which saves a third of them; from 2 on it would swing
 _GDP_SIGMA = 0.1
 _PRIOR_SCALE = 100.0  # the mean element power at which the prior, which is not scale-free, is applied
 _NOISE_FLOOR = 0.1  # of each bin's power: an echo is coherent with its source, and a sharper model would cancel both
-_NODES_PER_CYCLE = 32  # linear interpolation between them is good to 0.5%, and keeps C positive definite
+_NODES_PER_CYCLE = 16  # linear interpolation between them is good to 2%, and keeps C positive definite
 _POINTS_PER_BEAM = 10
 
 
@@ -58,11 +59,12 @@ def learn(bins: Bins) -> Spectrum:
         _scatter(residual.inverse, models, nodes, bins.positions, gains, sums[0], traces[0])
         _scatter(residual.sandwich, models, nodes, bins.positions, gains, sums[1], traces[1])
         u, v = np.maximum(np.fft.irfft(sums, norm="forward")[:, places], 1e-12) * bins.snapshots
-        delta = gdp_update(delta * _PRIOR_SCALE, u / _PRIOR_SCALE, v / _PRIOR_SCALE) / _PRIOR_SCALE
+        scaled = delta * _PRIOR_SCALE
+        delta = delta * (gdp_update(scaled, u / _PRIOR_SCALE, v / _PRIOR_SCALE) / scaled) ** _STRIDE
 
         white, total = traces[:, 0], traces[:, 1]
         sources = np.maximum(total - noise * white, 1e-12)
-        gains = gains * np.sqrt(sources[1] / sources[0])  # half a step, as delta has just taken a whole one
+        gains = gains * np.sqrt(sources[1] / sources[0])  # half a step, as delta has just taken one too
         noise = np.maximum(noise * white[1] / white[0], _NOISE_FLOOR)
         dispersion = residual.misfit * bins.snapshots / bins.elements**2
         curvature = refocus(curvature, residual, trusted_snapshots(bins, dispersion))
