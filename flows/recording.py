@@ -72,7 +72,7 @@ def _header(driver: Driver, recipe: Recipe, settings: RunSettings) -> RunHeader:
         stream=stream,
         recipe=recipe,
         plan=make_plan(recipe, stream.rate_hz, stream.total_samples),
-        settings=msgspec.json.decode(msgspec.json.encode(settings)),
+        settings=msgspec.to_builtins(settings),
         notes=settings.notes,
         heading_deg=settings.heading_deg,
         start_utc_ns=time.time_ns() if stream.start_utc_ns is None else stream.start_utc_ns,

@@ -2,12 +2,10 @@
 
 from pathlib import Path
 
-from acquisition.driver import Driver, SampleFormat
+from acquisition.driver import FORMAT_OF_BITS, Driver
 from flows.settings import RunSettings
 from processing.errors import InputError
 from processing.wiring import WiredArray
-
-_FORMATS: dict[int | None, SampleFormat] = {None: "float32", 16: "int16", 24: "int24", 32: "int32"}
 
 
 def open_driver(settings: RunSettings, array: WiredArray) -> Driver:
@@ -61,5 +59,5 @@ def _scene(settings: RunSettings, array: WiredArray) -> Driver:
         rate_hz=settings.rate_hz,
         duration_s=settings.duration_s,
         realtime=realtime,
-        sample_format=_FORMATS[settings.bits],
+        sample_format=FORMAT_OF_BITS[settings.bits],
     )

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 import shutil
 
@@ -159,3 +160,12 @@ def test_recover_passes_over_a_damaged_result_set_and_makes_a_missing_one(take, 
     (run / "results" / "old" / "set.h5").write_bytes(b"spoiled")
     assert "'old' cannot be finished" in coprime("recover", run).stderr
     assert numbers(run, "live") == numbers(take / "run", "live")
+
+
+def test_names_and_notes_need_not_be_valid_unicode(take, tmp_path):
+    odd = os.fsdecode(b"mar\xe9e")
+    shutil.copy(take / "take.wav", tmp_path / f"{odd}.wav")
+    analysis = ["--array", take / "array.toml", *ANALYSIS]
+    coprime("record", "--file", f"{odd}.wav", *analysis, "--notes", odd, "--out", odd, "--workers", 1, cwd=tmp_path)
+    coprime("verify", tmp_path / odd)
+    assert len(exported(tmp_path / odd)) == 16
