@@ -22,7 +22,7 @@ from processing.geometry import Array
 from processing.plan import Plan, make_plan
 from processing.recipe import Recipe
 from processing.snapshots import Snapshots, Snapshotter, Survey
-from processing.types import Progress, Samples
+from processing.types import Complexes, Progress, Samples
 
 _BRIEF = 0.1  # an element that fails in at most this share of the frames is kept, and those frames are left out
 
@@ -123,7 +123,7 @@ class _Sum:
     def __init__(self) -> None:
         self._windows = 0
         self._effective = 0.0
-        self._covariances = np.zeros((), complex)
+        self._covariances: Complexes = np.zeros((), np.complex128)
         self._moments = self._weights = np.zeros(())
 
     def add(self, snapshots: Snapshots) -> None:
@@ -138,4 +138,6 @@ class _Sum:
         self._effective += snapshots.effective
 
     def observation(self) -> Observation:
-        return Observation(self._covariances / self._windows, self._moments / self._weights, self._effective)
+        return Observation(
+            np.asarray(self._covariances / self._windows), self._moments / self._weights, self._effective
+        )

@@ -120,7 +120,7 @@ def _default_window(analysis: Analysis, rate_hz: float, transit: float, room: in
 def _fast_size(least: float) -> int:
     """The smallest even size from `least` up with no prime factor above 5."""
     odd_parts = (3**threes * 5**fives for threes in range(4) for fives in range(3))
-    return min(odd << max(math.ceil(math.log2(least / odd)), 1) for odd in odd_parts)
+    return int(min(odd << max(math.ceil(math.log2(least / odd)), 1) for odd in odd_parts))
 
 
 def _default_frame(analysis: Analysis, rate_hz: float, size: int) -> int:

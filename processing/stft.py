@@ -24,7 +24,7 @@ def plain_bins(windows: Floats, bins: Integers | Floats) -> Complexes:
     step = max(min(_MAX_KERNEL_VALUES // size, _FEW_BINS), 1)
     if bins.dtype.kind != "f" and len(bins) > step:
         # With the default norm, NumPy takes a slow detour through float64.
-        spectra = np.fft.rfft(windows, norm="forward")[..., bins]
+        spectra = np.fft.rfft(windows, norm="forward")[..., bins.astype(int)]
     else:
         groups = (tuple(bins[start : start + step].tolist()) for start in range(0, len(bins), step))
         parts = np.concatenate([windows @ _kernel(size, group, windows.dtype) for group in groups], axis=2)

@@ -27,11 +27,8 @@ def sine_sigmas(bins: Bins, result: Fit, clutter: float) -> Floats:
     shares = result.model.powers[:, :-2].mean(axis=0)
     echoes = clutter * (1 + 3 * clutter) * shares.max(initial=0) / (shares + 1e-9)
     smear = result.model.smears * (_SMEAR_ERROR / bins.wavenumbers[-1]) ** 2
-    return np.sqrt(
-        variances / real_share**2 * _crowding(bins, result)
-        + smear
-        + echoes * ((_ECHO_BEAMS * bins.beamwidth) ** 2 + (_ECHO_SINE * result.model.sines) ** 2)
-    )
+    echo = echoes * ((_ECHO_BEAMS * bins.beamwidth) ** 2 + (_ECHO_SINE * result.model.sines) ** 2)
+    return np.asarray(np.sqrt(variances / real_share**2 * _crowding(bins, result) + smear + echo))
 
 
 def _crowding(bins: Bins, result: Fit) -> Floats:
@@ -41,7 +38,7 @@ def _crowding(bins: Bins, result: Fit) -> Floats:
     np.fill_diagonal(overlaps, 0)
     wavenumbers = bins.wavenumbers @ gains / gains.sum(axis=0)
     phases = wavenumbers[:, None] * np.subtract.outer(result.model.sines, result.model.sines)
-    return np.asarray(1 + np.sum(overlaps / (phases**4 + 0.1), axis=1))
+    return np.asarray(1 + 2 * np.sum(overlaps / (phases**4 + 0.1), axis=1))
 
 
 def sigmas_deg(sines: Floats, sigmas: Floats) -> Floats:

@@ -44,8 +44,9 @@ class Model:
     def regrouped(self, sources: list[int], sines: Floats) -> "Model":
         """With the power of some sources shared out evenly among new ones."""
         shared = self.powers[:, sources].sum(axis=1, keepdims=True) / len(sines)
-        others = (np.delete(values, sources, axis=-1) for values in (self.sines, self.smears, self.powers))
-        return Model(*others, curvature=self.curvature).plus(np.clip(sines, -1, 1), shared.repeat(len(sines), axis=1))
+        kept, smears, powers = (np.delete(part, sources, axis=-1) for part in (self.sines, self.smears, self.powers))
+        others = Model(kept, smears, powers, self.curvature)
+        return others.plus(np.clip(sines, -1, 1), shared.repeat(len(sines), axis=1))
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def trusted_snapshots(bins: Bins, dispersion: Floats) -> Floats:
     Reverberation does not average away, so without this a long recording would be sure of every echo.
     """
     chance = 1 + np.sqrt(2) / bins.elements
-    return bins.snapshots / np.maximum(dispersion / chance, 1)
+    return np.asarray(bins.snapshots / np.maximum(dispersion / chance, 1))
 
 
 def refocus(curvature: float, residual: Residual, snapshots: Floats) -> float:

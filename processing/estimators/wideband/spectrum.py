@@ -76,7 +76,7 @@ def gdp_update(delta: Floats, u: Floats, v: Floats) -> Floats:
     eta = 2 * (_GDP_SIGMA + 2) / (_GDP_SIGMA + np.sqrt(_GDP_SIGMA**2 + 2 * delta * (_GDP_SIGMA + 2)))
     energy, used = delta**2 * v, delta * u - 0.5
     far_root = np.sqrt(used**2 + eta**2 * energy) + np.abs(used)
-    return np.where(used > 0, 2 * energy / far_root, 2 * far_root / eta**2)
+    return np.asarray(np.where(used > 0, 2 * energy / far_root, 2 * far_root / eta**2))
 
 
 def find_peaks(spectrum: Spectrum) -> Peaks:
