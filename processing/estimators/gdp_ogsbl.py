@@ -56,7 +56,7 @@ def estimate(observation: Observation, array: Array, options: Options) -> Estima
         bands_hz=np.full((len(peaks), 2), observation.frequencies_hz[0]),
         noise_power=posterior.noise * problem.scale,
         grid_deg=grid_deg,
-        spectrum=np.bincount(places, posterior.delta * problem.scale, len(grid_deg)),
+        spectrum=np.bincount(places, posterior.delta * problem.scale, len(grid_deg)).astype(np.float64),
         method=options.method,
         converged=posterior.converged,
         warnings=tuple(warnings),

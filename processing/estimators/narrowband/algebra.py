@@ -17,7 +17,7 @@ from numba.extending import register_jitable
 from processing.types import Complexes, Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
@@ -30,7 +30,7 @@ def kernel(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """A function that kernels call. It needs no wrapper for Python, which shortens the first run."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 def to_planes(matrix: Complexes) -> Floats:

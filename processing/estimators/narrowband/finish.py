@@ -15,6 +15,8 @@ _POINTS_PER_BEAM = 2.5
 _QUICK_ITERATIONS = 6
 _PATIENT_ITERATIONS = 200
 _LOBES = 5
+_COHERENT_LOBES = 3
+_GREEDY_SOURCES = 5
 _FINAL_TOLERANCE = 1e-4
 _FEWEST_TO_POOL = 6
 _MOST_CLUSTERS = 12  # when counting; the search adds the rest
@@ -40,7 +42,7 @@ def finish(problem: Problem, count: int | None, rate: float, step_deg: float | N
 
     starts = [_start(problem, count or min(most, _MOST_CLUSTERS), step_deg)]
     if problem.snapshots < len(problem.phases):
-        starts += _more_starts(problem, most, step_deg)
+        starts += _more_starts(problem, most, step_deg, _LOBES)
     if count:
         fit = max((search.with_count(problem, start, count) for start in starts), key=lambda fit: fit.log_likelihood)
         if not misfits(problem, fit):
@@ -50,7 +52,8 @@ def finish(problem: Problem, count: int | None, rate: float, step_deg: float | N
     white = best(*map(counted, starts))
     fit = _in_uneven_noise(problem, _in_diffuse_noise(problem, white, threshold, most), threshold, most)
     if fit is white and misfits(problem, fit):
-        fit = best(fit, counted(_start(problem, min(most, _MOST_CLUSTERS), step_deg, patient=True)))
+        # Coherent paths are like a single snapshot, and need the same care.
+        fit = best(fit, counted(best(*_more_starts(problem, most, step_deg, _COHERENT_LOBES))))
     if misfits(problem, fit):
         fit = search.credible(problem, fit, threshold)
     backed = _polish(problem, fit)
@@ -72,15 +75,15 @@ def _start(problem: Problem, most: int, step_deg: float | None, patient: bool = 
     return maximise(problem, np.sin(posterior.angles[peaks]), weights, np.array([max(posterior.noise, NOISE_FLOOR)]))
 
 
-def _more_starts(problem: Problem, most: int, step_deg: float | None) -> list[Fit]:
+def _more_starts(problem: Problem, most: int, step_deg: float | None, tries: int) -> list[Fit]:
     """With few snapshots the likelihood has many maxima, and the highest lobe of the beamformer is often false."""
     grid = problem.scan_sines
     nothing = maximise(problem, grid[:0], grid[:0], np.array([POWER]))
     lobes, _ = gdp.clusters(beam := scan(problem, nothing, grid, scored=False)[0], problem.period is not None)
     starts = [_start(problem, min(most, _MOST_CLUSTERS), step_deg, patient=True)]
-    for lobe in lobes[np.argsort(-beam[lobes])][:_LOBES]:
+    for lobe in lobes[np.argsort(-beam[lobes])][:tries]:
         start = maximise(problem, grid[[lobe]], np.array([max(beam[lobe], POWER / 100)]), nothing.noises)
-        starts.append(search.with_count(problem, start, min(most, _LOBES)))
+        starts.append(search.with_count(problem, start, min(most, _GREEDY_SOURCES)))
     return starts
 
 

@@ -44,7 +44,7 @@ def _beams(problem: Problem, fit: Fit) -> tuple[Complexes, Complexes, Complexes]
     steering = problem.steering(fit.sines)
     model = (steering * fit.powers) @ steering.conj().T + noise_covariance(problem, fit)
     filters = np.linalg.solve(model, steering)
-    return steering, filters / np.einsum("mk,mk->k", steering.conj(), filters).real, model
+    return steering, filters / np.einsum("mk,mk->k", steering.conj(), filters).real, np.asarray(model)
 
 
 def credibility(problem: Problem, fit: Fit, threshold: float) -> Floats:

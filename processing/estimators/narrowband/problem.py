@@ -52,7 +52,7 @@ class Problem:
 
     def sine_grid(self, points: int) -> Floats:
         """The middles of equal cells."""
-        return (np.arange(points) - (points - 1) / 2) * (self.span / points)
+        return np.arange(0.5 - points / 2, points / 2) * (self.span / points)
 
     def angle_grid(self, step_deg: float | None) -> Floats:
         """The part of `bearing_grid` that is searched, in radians."""
@@ -60,7 +60,7 @@ class Problem:
         return grid[np.abs(grid) <= math.asin(min(self.span / 2, 1)) + 1.001 * (grid[1] - grid[0])]
 
     def steering(self, sines: Floats) -> Complexes:
-        return np.exp(1j * np.multiply.outer(self.phases, sines))
+        return np.asarray(np.exp(1j * np.multiply.outer(self.phases, sines)))
 
     def fold(self, sines: Floats) -> Floats:
         """Each sine, or difference of sines, as its alias nearest zero."""

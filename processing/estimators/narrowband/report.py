@@ -16,7 +16,10 @@ from processing.types import Floats, Integers
 
 UNKNOWN_DEG = 90.0
 _Z95 = 1.96
-_SMEAR = 0.08  # beamwidths. A source that moves, or has some bandwidth, fits as two this close.
+_SAME_SOURCE = 0.1  # beamwidths. A source that moves a little during the frame fits as two this close.
+# The width of an FFT bin spreads a broadband source's sine in proportion to its size. With a window ten times as long
+# as sound takes to cross the array, the standard deviation at endfire is 0.06 beamwidths.
+_BANDWIDTH_SMEAR = 0.08
 _UNRESOLVED = 0.5  # beamwidths
 _GAIN_TOLERANCE = 10**0.1  # 1 dB: uncalibrated elements do not measure power better
 _POOR_FIT = 2.0
@@ -46,7 +49,7 @@ def sources(problem: Problem, result: Finish, count: int | None) -> Sources:
     if result.backed.sources < fit.sources:
         variances[_unbacked(problem, result)] = np.inf
     table = np.array((problem.fold(sines), variances, fit.powers))
-    table = _merge(table[:, table[0].argsort()], count or 1, (_UNRESOLVED if count else _SMEAR) * problem.beamwidth)
+    table = _merge(problem, table[:, table[0].argsort()], count, fit.noise_power * widening)
 
     if count and table.shape[1] > count:
         kept = strongest(problem, table[0], table[2], count)
@@ -61,9 +64,9 @@ def sources(problem: Problem, result: Finish, count: int | None) -> Sources:
 
     sines, variances, powers = table
     bearings, sigmas = _degrees(sines, variances)
-    if doubtful := ", ".join(f"{bearing:+.1f}" for bearing in bearings[variances == np.inf]):
+    if doubtful := ", ".join(f"{bearing:+.1f}" for bearing in bearings[variances == np.inf].tolist()):
         warnings.append(
-            f"The data does not support {count} source{'' if count == 1 else 's'}: do not trust the bearing {doubtful}. "
+            f"The data does not support {count} source{'' if count == 1 else 's'}: do not trust {doubtful} degrees. "
             "Ask for fewer, or let them be counted."
         )
     return Sources(bearings, sigmas, powers * problem.scale, tuple(warnings))
@@ -121,15 +124,29 @@ def _unbacked(problem: Problem, result: Finish) -> list[int]:
     return left
 
 
-def _merge(table: Floats, fewest: int, reach: float) -> Floats:
-    """Join neighbours within `reach`, closest first. The error bar of the joined source covers both."""
-    while table.shape[1] > fewest and (gaps := table[0, 1:] - table[0, :-1]).min() < reach:
-        k = int(gaps.argmin())
-        sines, variances, powers = table[:, k : k + 2]
-        shares = powers / powers.sum()
-        centre = shares @ sines
-        table = np.delete(table, k + 1, axis=1)
-        table[:, k] = centre, shares @ (sines - centre) ** 2 + variances.min(), powers.sum()
+def _merge(problem: Problem, table: Floats, count: int | None, noise: float) -> Floats:
+    """Join neighbours that are one source, smeared by its motion or bandwidth; or more of them, to meet a count."""
+    spreads = np.zeros(table.shape[1])  # the variance of the sines that each source is made of
+    while table.shape[1] > (count or 1):
+        sines, _, powers = table
+        gaps = sines[1:] - sines[:-1]
+        if gaps.min() > _UNRESOLVED * problem.beamwidth:
+            break
+        totals = powers[1:] + powers[:-1]
+        shares = powers[1:] / totals
+        centres = sines[:-1] + shares * gaps
+        joined = shares * (1 - shares) * gaps**2 + shares * spreads[1:] + (1 - shares) * spreads[:-1]
+        smear = (_BANDWIDTH_SMEAR * problem.beamwidth * centres) ** 2
+        reach = (_UNRESOLVED if count else _SAME_SOURCE) * problem.beamwidth
+        joinable = (gaps < reach) | ((joined < smear) & (gaps**2 < 9 * smear))
+        if not joinable.any():
+            break
+        k = int(np.where(joinable, gaps, np.inf).argmin())
+        # A spread that bandwidth explains averages out. The rest is motion or a second source, and stays in the bar.
+        alone = noise / (2 * totals[k] * len(problem.phases) * problem.phase_spread**2)
+        variance = (alone + 2 * joined[k]) / problem.snapshots + max(joined[k] - smear[k], 0)
+        table, spreads = np.delete(table, k + 1, axis=1), np.delete(spreads, k + 1)
+        table[:, k], spreads[k] = (centres[k], variance, totals[k]), joined[k]
     return table
 
 

@@ -57,6 +57,8 @@ def with_threshold(problem: Problem, fit: Fit, threshold: Threshold, most: int) 
 
 def supported(problem: Problem, fit: Fit, threshold: Threshold) -> Fit:
     """What is left when the sources that do not add their threshold are dropped."""
+    if not fit.sources or _weakest(fit) > 1.5 * threshold(fit.sources - 1):
+        return fit
     while fit.sources > 2 and (idle := _idle(problem, fit, threshold(0))).any():
         fit = _without_all(problem, fit, idle)
     # With few snapshots, several false sources can fit the noise together far better than any fewer of them do.
@@ -84,7 +86,7 @@ def _crowded(problem: Problem, fit: Fit, threshold: Threshold) -> bool:
     """Whether the search is piling up ghosts in a model that will never fit."""
     if fit.sources <= _CROWD or not misfits(problem, fit):
         return False
-    return np.count_nonzero(credibility(problem, fit, threshold(0)) < 1) >= _CROWD
+    return int(np.count_nonzero(credibility(problem, fit, threshold(0)) < 1)) >= _CROWD
 
 
 def merit(fit: Fit, threshold: Threshold) -> float:

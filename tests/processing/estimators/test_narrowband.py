@@ -176,6 +176,15 @@ def test_of_equal_arrivals_the_same_one_is_reported_in_every_frame(rng):
     np.testing.assert_allclose(bearings, -12, atol=0.1)
 
 
+@pytest.mark.parametrize(("bandwidth", "drift_deg"), [(0.005, 0), (0, 0.8)])
+def test_a_loud_source_that_is_smeared_is_still_one(rng, bandwidth, drift_deg):
+    sines = np.sin(np.radians(55 + drift_deg * np.linspace(-0.5, 0.5, 200))) * rng.normal(1, bandwidth, 200)
+    values = ARRAY.steering(np.degrees(np.arcsin(sines)), FREQUENCY_HZ) * gaussian(rng, 200) * 100
+    found = locate(values + gaussian(rng, 9, 200))
+    assert found.bearings_deg == pytest.approx([55], abs=3 * found.sigmas_deg[0])
+    assert found.sigmas_deg[0] < 0.3
+
+
 def test_a_misfit_is_reported_and_widens_the_error_bar(rng):
     clean, faulty = (locate(snapshots(rng, [20], 20, gains=gains)) for gains in (1.0, element_errors(rng)))
     assert not clean.warnings
