@@ -12,8 +12,6 @@ from acquisition.children import end_with_parent
 
 def main() -> None:
     end_with_parent()
-    if hasattr(os, "nice"):
-        os.nice(5)  # a recording comes first
     listener = socket.socket()
     listener.bind(("127.0.0.1", 0))
     print(listener.getsockname()[1], flush=True)
@@ -41,6 +39,8 @@ async def _serve(listener: socket.socket) -> None:
     app = create_app(ephemeral=True, final=True)
     gc.freeze()
     gc.enable()
+    if hasattr(os, "nice"):
+        os.nice(5)  # from now on a recording comes first
     await uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)).serve([listener])
 
 

@@ -196,6 +196,6 @@ def _verdict(checks: Sequence[TakeCheck]) -> list[str]:
     worst = max(checks, key=lambda check: check.after.rms_phase_deg)
     finding = f"On the held-out part of {worst.name} the phase error stays at {worst.after.rms_phase_deg:.0f} deg rms."
     remedy = "Check the bearings, and look for echoes, other sources, and a source that moved or is too near."
-    if worst.after.rms_phase_deg > _USELESS_DEG:
+    if worst.after.rms_phase_deg > max(_USELESS_DEG, worst.before.rms_phase_deg / 2):
         raise InputError(f"No calibration fits these takes. {finding} {remedy}")
     return [f"{finding} {remedy}"] if worst.after.rms_phase_deg > POOR_FIT_DEG else []

@@ -20,6 +20,7 @@ MIN_SNR_DB = 6.0
 _MAX_SNR = 1e6
 _RANGE = 1e-5  # bins this far under the strongest hold leakage and distortion, not the source
 _PHASE_FLOOR_RAD = np.radians(1.0)  # no bin is trusted beyond this, so that a loud one cannot outvote the band
+_CLEAR_SHARE = 0.2
 _UNHEARD = 0.25  # of the typical channel's coherence
 _FAINT = 10 ** (-40 / 20)
 _TINY = 1e-150
@@ -92,6 +93,8 @@ def measure(name: str, bearing_deg: float, parts: tuple[Spectra, Spectra], layou
     usable = candidates & (snr >= 10 ** (MIN_SNR_DB / 10)) & (held_snr >= 1)
     if not (usable.any() if analysis.band_hz else usable.all()):
         raise InputError(_too_noisy(name, analysis, parts[0], snr, candidates, usable))
+    if analysis.band_hz:
+        _refuse_patchy(name, (np.abs(values) ** 2).sum(axis=1), candidates & (_typical(shares) > 0.5), usable)
 
     coherence, level = np.median(shares[usable], axis=0), np.median(np.abs(values[usable]), axis=0)
     dead = (coherence < _UNHEARD * _typical(coherence)) | (level < _FAINT * _typical(level))
@@ -183,6 +186,15 @@ def _copies(covariances: Complexes, snr: float, live: Flags) -> frozenset[tuple[
     unlike = np.median(1 - (covariances / levels[:, :, None] / levels[:, None, :]).real, axis=0)
     alike = np.triu((unlike < 0.01 / snr) & np.outer(live, live), 1) & (snr < _MAX_SNR / 10)
     return frozenset((int(first), int(second)) for first, second in np.argwhere(alike))
+
+
+def _refuse_patchy(name: str, powers: Floats, heard: Flags, usable: Flags) -> None:
+    """A few clear bins among many that are not are clear by chance, unless they hold most of the sound."""
+    if usable.sum() < _CLEAR_SHARE * heard.sum() and powers[usable].sum() < powers[heard].sum() / 2:
+        raise InputError(
+            f"{name} is too noisy: its source stands {MIN_SNR_DB:g} dB clear in only {usable.sum() / heard.sum():.0%} "
+            "of its band. Make it louder, silence other sources, and move away from walls that echo."
+        )
 
 
 def _too_noisy(
