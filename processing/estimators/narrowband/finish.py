@@ -17,6 +17,7 @@ _PATIENT_ITERATIONS = 200
 _LOBES = 5
 _COHERENT_LOBES = 3
 _GREEDY_SOURCES = 5
+_MOST_ELEMENTS_FOR_RESTARTS = 20  # a larger array's side lobes are too low to mislead the first start
 _FINAL_TOLERANCE = 1e-4
 _FEWEST_TO_POOL = 6
 _MOST_CLUSTERS = 12  # when counting; the search adds the rest
@@ -40,8 +41,9 @@ def finish(problem: Problem, count: int | None, rate: float, step_deg: float | N
     def best(*fits: Fit) -> Fit:
         return max(fits, key=lambda fit: search.merit(fit, threshold))
 
+    high_lobes = len(problem.phases) <= _MOST_ELEMENTS_FOR_RESTARTS
     starts = [_start(problem, count or min(most, _MOST_CLUSTERS), step_deg)]
-    if problem.snapshots < len(problem.phases):
+    if problem.has_few_snapshots and high_lobes:
         starts += _more_starts(problem, most, step_deg, _LOBES)
     if count:
         fit = max((search.with_count(problem, start, count) for start in starts), key=lambda fit: fit.log_likelihood)
@@ -51,7 +53,7 @@ def finish(problem: Problem, count: int | None, rate: float, step_deg: float | N
 
     white = best(*map(counted, starts))
     fit = _in_uneven_noise(problem, _in_diffuse_noise(problem, white, threshold, most), threshold, most)
-    if fit is white and misfits(problem, fit):
+    if fit is white and high_lobes and misfits(problem, fit):
         # Coherent paths are like a single snapshot, and need the same care.
         fit = best(fit, counted(best(*_more_starts(problem, most, step_deg, _COHERENT_LOBES))))
     if misfits(problem, fit):

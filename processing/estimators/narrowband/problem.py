@@ -17,6 +17,7 @@ NOISE_FLOOR = 1e-8 * POWER  # added to R, so that noise-free data has a likeliho
 MAX_LAG_TABLE = 2**24  # distinct spacings times grid points
 _MAX_BEAMS = 4096
 _SCAN_POINTS_PER_BEAM = 4
+_FEW_SNAPSHOTS = 10
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Problem:
     def span(self) -> float:
         """The width of the range of sines that is searched: of exact aliases, only the one nearest broadside."""
         return self.period or 2.0
+
+    @property
+    def has_few_snapshots(self) -> bool:
+        """Whether R has so low a rank that the likelihood has many maxima."""
+        return self.snapshots < min(len(self.phases), _FEW_SNAPSHOTS)
 
     def sine_grid(self, points: int) -> Floats:
         """The middles of equal cells."""

@@ -62,7 +62,7 @@ def supported(problem: Problem, fit: Fit, threshold: Threshold) -> Fit:
     while fit.sources > 2 and (idle := _idle(problem, fit, threshold(0))).any():
         fit = _without_all(problem, fit, idle)
     # With few snapshots, several false sources can fit the noise together far better than any fewer of them do.
-    patience = 2 * threshold(0) if problem.snapshots < len(problem.phases) else 0.0
+    patience = 2 * threshold(0) if problem.has_few_snapshots else 0.0
     best = fit
     while fit.sources and _weakest(fit) < 1.5 * threshold(fit.sources - 1):
         fit = _drop(problem, fit)
