@@ -59,7 +59,8 @@ def sweep_figure(rows: Sequence[Row]) -> Figure:
     for axes, title in ((every, "All trials"), (found, "Successful trials")):
         axes.plot(sweep.values, bounds, "k--", linewidth=1, label="Cramer-Rao bound", zorder=21)
         axes.set(yscale="log", ylabel="RMSE (deg)", title=title)
-        low, high = axes.get_ylim()
+        # A method that answers on a grid has no error at all for a source on that grid, which would stretch the axis.
+        low, high = axes.set_ylim(bottom=max(axes.get_ylim()[0], min(bounds) / 10))
         marks = (1, 2, 5) if high > 12 * low else (1, 1.5, 2, 3, 5, 7)
         axes.yaxis.set_major_locator(LogLocator(subs=marks))
         axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
