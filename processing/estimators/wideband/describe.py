@@ -47,12 +47,13 @@ def sigmas_deg(sines: Floats, sigmas: Floats) -> Floats:
     return np.asarray(np.minimum(np.degrees(np.abs(ends - np.arcsin(sines)).max(axis=0)) / 1.96, 90))
 
 
-def occupied(bins: Bins, result: Fit, source: int) -> slice:
+def occupied(bins: Bins, result: Fit, source: int, clutter: float) -> slice:
     """The run of bins that best shows a source. A bin counts against it only as far as it could have shown it."""
     shares, gains = result.model.powers[:, source], result.gains[:, source]
     powers = shares * bins.powers
     typical = np.average(shares, weights=np.minimum(gains, 3 * _PRESENT_GAIN) + 1e-12)
-    expected = result.snapshots * likelihood_gain(typical / 2 * result.sensitivity[:, source])
+    least = typical / (2 + 12 * clutter)  # echoes cut deep notches in a source's spectrum
+    expected = result.snapshots * likelihood_gain(least * result.sensitivity[:, source])
     audible = powers >= _BAND_RANGE * powers.max()
     scores = gains * audible - np.minimum(expected / 2, _PRESENT_GAIN) + _IDLE_GAIN / 5
     totals = np.concatenate([[0], np.cumsum(scores)])

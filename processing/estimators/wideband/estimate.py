@@ -79,7 +79,7 @@ def _report(
     chosen = chosen[np.argsort(model.sines[chosen])]
     sines = np.clip(model.sines[chosen] + model.curvature * bins.tilt, -1, 1)
     bearings = np.degrees(np.arcsin(sines))
-    bands = [describe.occupied(bins, result, source) for source in chosen]
+    bands = [describe.occupied(bins, result, source, clutter) for source in chosen]
     powers = np.array([bins.powers[band] @ model.powers[band, k] for k, band in zip(chosen, bands, strict=True)])
     unreported = model.powers.sum(axis=1) - model.powers[:, chosen].sum(axis=1) - bins.loading
     grid = bearing_grid(options.grid_step_deg)
