@@ -67,6 +67,7 @@ class _Batch:
             run = Run(job.run)
             skipped = run.result_path(job.name).exists()
             if skipped:
+                parts.discard(job)  # left if a batch was killed just after joining
                 self.jobs_done += 1
             else:
                 self._estimate(job, run)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from acquisition.archive.errors import DiskFull
 from acquisition.archive.layout import HEADER
 from acquisition.archive.reader import Run
 from flows.attendant import Attendant, PartlyFailedError
@@ -72,7 +73,7 @@ def conduct(deployment: Deployment, steps: Steps, attendant: Attendant, finish_o
             wrapper.add(run)
         failure = None
         try:
-            if not finish_only and _next_slot(deployment, ledger):
+            if not finish_only:
                 _Recorder(deployment, steps, ledger, wrapper, attendant).run()
         except (CoprimeError, OSError) as error:
             failure = error
@@ -95,7 +96,10 @@ class _Recorder:
         self._attendant, self._observer, self._stop = attendant, attendant.observer, attendant.stop
 
     def run(self) -> None:
-        frame_s = self._prepare()
+        frame_s = self._await_source()
+        if frame_s is None:
+            return
+        self._preflight()
         announced = None
         while not self._stop.is_set() and (slot := _next_slot(self._deployment, self._ledger, frame_s)):
             if (wait_s := slot.start_s - time.time()) <= 0:
@@ -106,19 +110,20 @@ class _Recorder:
                 self._observer.note(f"The next recording begins at {format_time(slot.start_s)}.")
             self._stop.wait(min(wait_s, 1.0))  # in short steps, since the clock may be set meanwhile
 
-    def _prepare(self) -> float:
-        """The preflight. Once a deployment has begun nobody may be there, so nothing that it finds stops recording."""
-        deployment, resuming = self._deployment, self._ledger.has_begun
-        while True:
+    def _await_source(self) -> float | None:
+        """The length of a frame, or None if nothing is left to record. A sound card may appear late after a boot."""
+        while not self._stop.is_set() and _next_slot(self._deployment, self._ledger):
             try:
-                frame_s = check_settings(deployment)
-                break
+                return check_settings(self._deployment)
             except CoprimeError as error:
-                if not (resuming and deployment.settings.device):
+                if not (self._ledger.has_begun and self._deployment.settings.device):
                     raise
                 self._pause(error)
-                if self._stop.is_set() or not _next_slot(deployment, self._ledger):
-                    return float("inf")
+        return None
+
+    def _preflight(self) -> None:
+        """Once a deployment has begun nobody may be there, so nothing that is found then stops the recording."""
+        deployment, resuming = self._deployment, self._ledger.has_begun
         now_s = time.time()
         try:
             findings = self._steps.preflight(
@@ -135,7 +140,6 @@ class _Recorder:
             raise CoprimeError("\n".join(["The preflight found problems:", *findings.problems, remedy]))
         for warning in (*findings.problems, *findings.warnings):
             self._observer.warning(warning)
-        return frame_s
 
     def _record(self, slot: Slot) -> None:
         """A sound card that fails is tried again in a new run. Any other source would only fail again."""
@@ -149,7 +153,7 @@ class _Recorder:
         except (CoprimeError, OSError) as error:
             if _ending(run) in ("finished", "stopped"):
                 self._observer.warning(str(error))  # only the analysis failed, and recovery makes up for that
-            elif settings.device and _ending(run) != "disk full":
+            elif settings.device and _ending(run) != "disk full" and not isinstance(error, DiskFull):
                 self._pause(error)
             else:
                 raise

@@ -40,7 +40,8 @@ class Ledger:
 
     @property
     def has_begun(self) -> bool:
-        return bool(self._entries.wrapped_up or self.unfinished())
+        """Whether this schedule has made a run."""
+        return bool(self._entries.next_slot or self._existing())
 
     def progress(self, now_s: float) -> Progress:
         entries, schedule = self._entries, self._entries.schedule
@@ -57,10 +58,10 @@ class Ledger:
         """A new folder name, from the time."""
         stamp = format_time(now_s).replace("-", "").replace(":", "")
         names = itertools.chain([stamp], (f"{stamp}-{number}" for number in itertools.count(2)))
-        name = next(name for name in names if not (self._out / name).exists() and name not in self._entries.runs)
+        name = next(name for name in names if not (self._out / name).exists())
         with self._lock:
             self._entries.origin_s = origin_s
-            self._entries.runs.append(name)
+            self._entries.runs = [*self._existing(), name]
             self._save()
         return self._out / name
 
@@ -73,6 +74,9 @@ class Ledger:
         with self._lock:
             self._entries.wrapped_up.append(run.name)
             self._save()
+
+    def _existing(self) -> list[str]:
+        return [name for name in self._entries.runs if (self._out / name).exists()]
 
     def _save(self) -> None:
         draft = self._out / f".{_FILE}.part"

@@ -10,6 +10,7 @@ import msgspec
 
 from acquisition.archive.space import bytes_per_second, free_bytes
 from acquisition.driver import StreamInfo
+from acquisition.navigation.sources import open_navigation
 from acquisition.start_time import parse_time
 from flows.checking import check
 from flows.field.deployment import Deployment
@@ -38,6 +39,8 @@ def check_settings(deployment: Deployment) -> float:
     with closing(open_driver(deployment.settings, recipe.wiring)) as driver:
         info = driver.info
     recipe.wiring.columns(info.channels)
+    if navigation := open_navigation(deployment.settings.heading_deg, deployment.settings.nmea):
+        navigation.close()
     length_s = min(filter(None, (schedule.record_s, schedule.duration_s)), default=None)
     plan = make_plan(recipe, info.rate_hz, info.total_samples if length_s is None else round(length_s * info.rate_hz))
     return plan.frame_samples / plan.rate_hz
@@ -45,7 +48,8 @@ def check_settings(deployment: Deployment) -> float:
 
 def check_not_past(deployment: Deployment, ledger: Ledger) -> None:
     now_s = time.time()
-    if not ledger.has_begun and deployment.schedule.planned_s(ledger.progress(now_s), now_s) == 0:
+    is_over = deployment.schedule.planned_s(ledger.progress(now_s), now_s) == 0
+    if is_over and not (ledger.has_begun or ledger.unfinished()):
         raise InputError(f"The schedule lies in the past ({deployment.schedule.describe()}). Check the date and clock.")
 
 

@@ -111,9 +111,11 @@ def test_a_problem_stops_a_new_deployment_but_not_one_that_has_begun(deploy, tmp
     with pytest.raises(CoprimeError, match="Channel 4 is dead"):
         carry_out(deploy("duration_s = 1", DEAD))
     assert not list(tmp_path.glob("site/2*"))
-    carry_out(deploy("duration_s = 1\n[field]\nignore_problems = true", DEAD))
-    carry_out(deploy("duration_s = 2", DEAD))
-    assert len(list(tmp_path.glob("site/2*"))) == 2
+    deployment = deploy("duration_s = 1")
+    first = Ledger(deployment.out, deployment.schedule).begin_run(time.time(), 1e9)
+    record_slot(deployment, first, Slot(0, time.time(), 0.5), Attendant(Observer()))
+    carry_out(deploy("duration_s = 1", DEAD))
+    assert [Run(run).stop_sample for run in tmp_path.glob("site/2*")] == [RATE_HZ // 2] * 2
 
 
 def test_the_preflight_weighs_disks_and_the_calibration(deploy, tmp_path):
