@@ -43,7 +43,7 @@ class Crossing:
 CROSSINGS = (
     Crossing("10 dB, closing at 2 deg/s"),
     Crossing("0 dB, frames of 1 s", snr_db=(0, 0), frame_s=1.0),
-    Crossing("0 dB, missed in most frames", snr_db=(0, 0)),
+    Crossing("0 dB, often missed", snr_db=(0, 0)),
     Crossing("20 and 5 dB", snr_db=(20, 5)),
     Crossing("count given", sources=2),
     Crossing("slow, 0.4 deg/s", closing_deg_s=0.4),
