@@ -122,7 +122,7 @@ class _Sum:
 
     def __init__(self) -> None:
         self._windows = 0
-        self._effective = 0.0
+        self._energy = self._energy_variance = 0.0
         self._covariances: Complexes = np.zeros((), np.complex128)
         self._moments = self._weights = np.zeros(())
 
@@ -135,9 +135,11 @@ class _Sum:
         self._moments = self._moments + shared * snapshots.frequencies_hz
         self._weights = self._weights + shared
         self._windows += windows
-        self._effective += snapshots.effective
+        energy = float(np.einsum("bmm->", covariances).real)
+        self._energy += energy
+        self._energy_variance += energy**2 / snapshots.effective
 
     def observation(self) -> Observation:
-        return Observation(
-            np.asarray(self._covariances / self._windows), self._moments / self._weights, self._effective
-        )
+        """Loud frames outweigh the rest in the sum, so it is worth only as many snapshots as they hold."""
+        effective = self._energy**2 / self._energy_variance if self._energy_variance else self._windows
+        return Observation(np.asarray(self._covariances / self._windows), self._moments / self._weights, effective)

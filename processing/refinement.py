@@ -50,6 +50,16 @@ def broadband_snapshots(windows: int, source_correlation: float = _OVERLAP_CORRE
     return windows / (1 + 2 * (1 - 1 / windows) * _OVERLAP_CORRELATION * source_correlation)
 
 
+def evenness(values: Complexes) -> float:
+    """The share of the windows that carry a band's sound: near 1 for steady sound, and small for a clap."""
+    energies = np.vecdot(values, values, axis=1).real
+    levels = (energies / np.maximum(energies.mean(axis=1, keepdims=True), _TINY)).mean(axis=0)
+    if not levels.any():
+        return 1.0
+    chance = 1 + 1 / len(values)  # a steady source's level wavers too, on its own in each bin
+    return min(float(chance * levels.mean() ** 2 / np.mean(levels**2)), 1.0)
+
+
 def sharpen(values: Complexes, moments: Complexes, turn: complex) -> tuple[Complexes, float]:
     """One bin, (elements, windows), without the smear of its strong sources; and what its snapshots are worth.
 

@@ -63,8 +63,9 @@ class Snapshotter:
         size = self._plan.fft_size
         places = np.clip(centres + refinement.offsets(values, moments[0]), 1, size / 2)
         frequencies = places * self._plan.resolution_hz
-        effective = refinement.broadband_snapshots(values.shape[2])
-        if not self._is_band:
+        if self._is_band:
+            effective = max(refinement.broadband_snapshots(values.shape[2]) * refinement.evenness(values), 1.0)
+        else:
             turns = np.exp(2j * np.pi * places * (size // 2) / size)
             moments = refinement.recentred(values, moments, places - centres).swapaxes(0, 1)
             sharpened, counts = zip(*map(refinement.sharpen, values, moments, turns), strict=True)
@@ -111,7 +112,7 @@ def _peak(energy: Floats, variance: Floats, stated: float) -> float:
     clear = np.flatnonzero(is_peak & (energy > max(energy[floor] + 6 * spread[floor], energy[best] / 100)))
     if clear.size:
         best = int(clear[np.abs(clear - stated).argmin()])
-    if energy[best] <= energy[nearest] + 2 * spread[nearest] and not (best == nearest and best in clear):
+    if energy[best] <= energy[nearest] + 3 * spread[nearest] and not (best == nearest and best in clear):
         return stated
     if not 0 < best < len(energy) - 1:
         return stated if best == nearest else float(best)
