@@ -177,8 +177,7 @@ class _Recording:
         if error is not None and self._bad_input:
             self._writer.discard()
             raise error
-        if self._navigation is not None and self._navigation.bad_sentences:
-            self.watch.warn(f"{self._navigation.bad_sentences} bad NMEA sentences were skipped.")
+        self.watch.conclude(self._navigation.bad_sentences if self._navigation else 0)
         if error is None:
             return self._writer.close("finished" if self._acquisition.finished else "stopped")
         self._writer.close("disk full" if isinstance(error, DiskFull) else "failed", str(error))

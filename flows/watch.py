@@ -14,6 +14,7 @@ from processing.times import format_duration
 
 _EVERY_S = 0.5
 _LOW_DISK_S = (3600.0, 600.0, 60.0)
+_HEADING_PATIENCE_S = 10.0
 
 
 class Watch:
@@ -27,6 +28,9 @@ class Watch:
         self._notes: deque[str] = deque(maxlen=5)
         self._disk_warning_s = float("inf")
         self._due = 0.0
+        self._nmea = header.settings.get("nmea")
+        self._heading_sample = 0  # the end of the last frame that had a heading
+        self._heading_missed = False
 
     def warn(self, text: str) -> None:
         """Tell the user, and keep it in the run's log."""
@@ -36,6 +40,10 @@ class Watch:
     def count(self, result: FrameResult) -> None:
         self._frames += 1
         self._estimated_to = result.stop_sample
+        if result.fix is not None and result.fix.heading_deg is not None:
+            self._heading_sample, self._heading_missed = result.stop_sample, False
+        elif result.stop_sample - self._heading_sample > _HEADING_PATIENCE_S * self._stream.rate_hz:
+            self._miss_heading()
         if self._stream.live:
             self._latency_s = (time.time_ns() - result.utc_ns) / 1e9 - self._frame_samples / self._stream.rate_hz
 
@@ -73,6 +81,18 @@ class Watch:
         self._check_disk(status)
         write_status(self._writer.path, status)
         self._observer.status(status)
+
+    def conclude(self, bad_sentences: int) -> None:
+        if bad_sentences:
+            self.warn(f"Bad NMEA sentences were skipped: {bad_sentences}.")
+        if self._frames and not self._heading_sample:
+            self._miss_heading()
+
+    def _miss_heading(self) -> None:
+        if self._nmea and not self._heading_missed:
+            self._heading_missed = True
+            hint = "the compass and its cable" if self._stream.live else "that the log covers the sound's start time"
+            self.warn(f"No fresh heading from {self._nmea}, so there are no compass bearings. Check {hint}.")
 
     def _tell(self, text: str) -> None:
         self._notes.append(text)

@@ -169,3 +169,24 @@ def test_names_and_notes_need_not_be_valid_unicode(take, tmp_path):
     coprime("record", "--file", f"{odd}.wav", *analysis, "--notes", odd, "--out", odd, "--workers", 1, cwd=tmp_path)
     coprime("verify", tmp_path / odd)
     assert len(exported(tmp_path / odd)) == 16
+
+
+def test_an_nmea_log_gives_compass_bearings_and_one_of_another_time_gives_a_warning(take, tmp_path):
+    sentences = []
+    for second in range(6):
+        sentences.append(pynmea2.ZDA("GP", "ZDA", (f"09300{second}.00", "14", "03", "2026", "00", "00")))
+        sentences.append(pynmea2.HDT("HE", "HDT", ("100.0", "T")))
+    (tmp_path / "ship.log").write_text("\n".join([*map(str, sentences), "$HEHDT,7,T*00", ""]))
+    options = ["--file", take / "take.wav", "--array", take / "array.toml", *ANALYSIS, "--nmea", tmp_path / "ship.log"]
+
+    coprime("record", *options, "--start-time", "2026-03-14T10:30:00+01:00", "--out", tmp_path / "right")
+    frame = exported(tmp_path / "right")[4]
+    assert frame["time_utc"] == "2026-03-14T09:30:01.000Z"
+    assert sorted(frame["sources"][1]["true_bearings_deg"]) == pytest.approx([30, 170], abs=1)
+    coprime("reprocess", tmp_path / "right", "--workers", 1)
+    assert numbers(tmp_path / "right") == numbers(tmp_path / "right", "live")
+
+    late = coprime("record", *options, "--start-time", "2026-03-14T10:30:00Z", "--out", tmp_path / "late")
+    assert "No fresh heading" in late.stderr
+    assert "sentences were skipped: 1" in late.stderr
+    assert "true_bearings_deg" not in exported(tmp_path / "late")[4]["sources"][1]
