@@ -66,6 +66,18 @@ def test_a_tone_cannot_slip_between_the_bins_of_a_wide_band(rng):
         assert found.powers == pytest.approx([0.5], rel=0.1)
 
 
+def test_a_loud_tone_leaks_no_second_source_into_a_band(rng):
+    analyse = analyser(**BAND)
+    for frequency_hz in rng.uniform(1000, 4000, 20):
+        assert analyse(tone(frequency_hz, 60) + noise(rng, 0.001)).bearings_deg == pytest.approx([60], abs=0.05)
+
+
+def test_a_tone_above_the_aliasing_limit_is_ambiguous_even_in_a_wide_band(rng):
+    analyse = analyser(band_hz=(500.0, 9000.0))
+    assert "ambiguous" in analyse(tone(8000, 50) + noise(rng, 0.3)).warnings[0]
+    assert not analyse(hiss(rng, (6000, 9000), 50) + noise(rng, 0.3)).warnings
+
+
 def test_separate_tones_are_estimated_together(rng):
     found = analyser(frequency_hz=(1500.0, 4000.0))(tone(1520, -35) + tone(3950, 50) + noise(rng, 0.3))
     assert found.bearings_deg == pytest.approx([-35, 50], abs=0.3)

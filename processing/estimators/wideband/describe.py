@@ -10,6 +10,7 @@ _IDLE_GAIN = 0.25  # what a source gains, on average, in a bin that holds only n
 _OVERFIT = 1.3  # the information that such bins pretend to have, against their gain; from simulation
 _PRESENT_GAIN = 3.0  # noise passes this in under 1% of bins
 _BAND_RANGE = 1e-4  # a source's band ends 40 dB under its strongest bin, which is where leakage begins
+_LEAKAGE_BINS = 3  # it stays under that level so far from a tone, and then falls as a Hann window's side lobes do
 _SMEAR_ERROR = 0.03  # of a smear's width, since its shape is only nearly Gaussian
 _ECHO_BEAMS = 0.12
 _ECHO_SINE = 0.025
@@ -45,6 +46,17 @@ def sigmas_deg(sines: Floats, sigmas: Floats) -> Floats:
     """Error bars in degrees whose 95% interval covers that of the sine, which is lopsided near endfire."""
     ends = np.arcsin(np.clip(sines + np.outer([-1.96, 1.96], sigmas), -1, 1))
     return np.asarray(np.minimum(np.degrees(np.abs(ends - np.arcsin(sines)).max(axis=0)) / 1.96, 90))
+
+
+def own_evidence(bins: Bins, result: Fit) -> Floats:
+    """Each source's evidence, less that from bins in which it could be a loud tone's leakage through the window.
+
+    Leakage comes from the tone's bearing at the tone's frequency, so a bin near it sees a faint source off to one side.
+    """
+    apart = np.abs(np.subtract.outer(np.arange(bins.count), np.arange(bins.count)))
+    leakage = _BAND_RANGE * np.max(bins.powers * np.minimum(_LEAKAGE_BINS / np.maximum(apart, 1), 1) ** 6, axis=1)
+    above = result.model.powers[:, :-2] * bins.powers[:, None] > leakage[:, None]
+    return np.asarray(np.sum(result.gains * above, axis=0))
 
 
 def occupied(bins: Bins, result: Fit, source: int, clutter: float) -> slice:

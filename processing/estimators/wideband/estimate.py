@@ -33,17 +33,18 @@ def estimate(observation: Observation, array: Array, options: Options) -> Estima
     if clutter < reverberation.REVERBERANT:
         converged = result.unrest < 1
         shares = result.model.powers[:, :-2].mean(axis=0)
-        chosen = _choose(shares, owners, result.evidence >= needed, clutter, options.sources)
+        chosen = _choose(shares, owners, describe.own_evidence(bins, result) >= needed, clutter, options.sources)
     else:
         converged = True  # the spectrum takes a fixed number of steps
         model = start(spectrum, peaks, most)
         model, heights, owners = _complete(bins, model, peaks.heights[:most], result.model, owners, fewest)
         result = fit(bins, model, _HELD_STEPS, move=False)
-        chosen = _choose(heights, owners, result.evidence >= needed, clutter, options.sources)
+        chosen = _choose(heights, owners, describe.own_evidence(bins, result) >= needed, clutter, options.sources)
         result, chosen = fit(bins, result.model.only(chosen), _HELD_STEPS, move=False), np.arange(len(chosen))
     doubtful = int(np.sum(result.evidence[chosen] < needed)) if options.sources else 0
     report = _report(bins, spectrum, result, chosen, clutter, options)
-    return replace(report, converged=converged, warnings=_warnings(clutter, converged, doubtful))
+    warnings = (*_warnings(clutter, converged, doubtful), *_ambiguity(report, array))
+    return replace(report, converged=converged, warnings=warnings)
 
 
 def _complete(
@@ -102,6 +103,20 @@ def _on_grid(spectrum: Spectrum, scale: float, grid_deg: Floats, bearings_deg: F
     cells = np.maximum(np.diff(np.interp(edges, spectrum.sines, totals)), 0) * scale
     np.maximum.at(cells, np.abs(grid_deg[:, None] - bearings_deg).argmin(axis=0), powers)
     return np.asarray(cells)
+
+
+def _ambiguity(report: Estimate, array: Array) -> tuple[str, ...]:
+    """A wide band does not help a source that fills only a sliver of it: its grating lobes barely move."""
+    low, high = report.bands_hz.T
+    period = 2 * array.unambiguous_hz / high  # in sine
+    has_twin = period < 1 + np.abs(np.sin(np.radians(report.bearings_deg)))
+    too_narrow = period * (high - low) * array.aperture_m < array.sound_speed_m_s
+    if not np.any(has_twin & too_narrow):
+        return ()
+    return (
+        f"A bearing is ambiguous: its source lies in a narrow band above this array's aliasing limit of "
+        f"{array.unambiguous_hz:.0f} Hz, where another bearing would sound the same.",
+    )
 
 
 def _warnings(clutter: float, converged: bool, doubtful: int) -> tuple[str, ...]:
