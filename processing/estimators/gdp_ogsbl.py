@@ -40,7 +40,7 @@ def estimate(observation: Observation, array: Array, options: Options) -> Estima
     if len(peaks) > count:
         peaks = peaks[report.strongest(problem, np.sin(posterior.angles[peaks]), weights, count)]
     angles, powers = final_scan(problem, posterior, peaks)
-    bearings, powers = np.degrees(angles), powers * problem.scale
+    bearings, powers = np.degrees(angles).clip(-90, 90), powers * problem.scale
 
     warnings = list(likeliest.warnings)
     if not posterior.converged:

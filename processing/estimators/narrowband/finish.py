@@ -8,7 +8,7 @@ import numpy as np
 from processing.estimators.narrowband import gdp, search
 from processing.estimators.narrowband.likelihood import Fit, maximise, scan
 from processing.estimators.narrowband.misfit import dispersion, misfits, residual_ratio
-from processing.estimators.narrowband.problem import MAX_LAG_TABLE, NOISE_FLOOR, POWER, Problem
+from processing.estimators.narrowband.problem import MAX_LAG_TABLE, POWER, Problem
 from processing.estimators.narrowband.thresholds import Threshold, most_sources, source_threshold
 
 _POINTS_PER_BEAM = 2.5
@@ -74,7 +74,7 @@ def _start(problem: Problem, most: int, step_deg: float | None, patient: bool = 
     iterations = _PATIENT_ITERATIONS if patient else _QUICK_ITERATIONS
     posterior = gdp.learn(problem, grid, grid[1] - grid[0], min(most, len(problem.phases)), iterations)
     peaks, weights = gdp.heaviest(problem, posterior, most)
-    return maximise(problem, np.sin(posterior.angles[peaks]), weights, np.array([max(posterior.noise, NOISE_FLOOR)]))
+    return maximise(problem, np.sin(posterior.angles[peaks]), weights, np.array([posterior.noise]))
 
 
 def _more_starts(problem: Problem, most: int, step_deg: float | None, tries: int) -> list[Fit]:

@@ -28,6 +28,7 @@ from processing.types import Floats, Integers
 SIGMA = 0.1
 TOLERANCE = 1e-3
 MAX_ITERATIONS = 1000
+_LEAST_NOISE = 1e-6 * POWER  # below this, rounding swamps v in the sums over lags
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,8 @@ def _iterate(
         for k in range(movers):
             if _move(angles, chosen[k], min(max(beta[k], -step / 2), step / 2)):
                 _steer(phases, lag_of, angles, chosen[k], steering, waves)
-        noise += noise**2 * trace / elements  # eq13's 1 / alpha, since D - D C^-1 D = noise I - noise^2 C^-1
+        # eq13's 1 / alpha, since D - D C^-1 D = noise I - noise^2 C^-1
+        noise = max(noise + noise**2 * trace / elements, _LEAST_NOISE)
         if _update_prior(delta, eta, u, v, snapshots) < TOLERANCE:
             return delta, eta, noise, True
     return delta, eta, noise, False

@@ -90,6 +90,17 @@ def test_it_says_when_the_iteration_has_not_converged(monkeypatch):
     assert any("did not converge" in warning for warning in found.warnings)
 
 
+@pytest.mark.parametrize("scale", [1e-4, 0.02, 0.3, 1])
+def test_the_iteration_stays_finite_without_noise(scale):
+    rng = np.random.default_rng(0)
+    for bearing in (-90, 0, 30, 90) * 3:
+        array = Array(rng.choice(25, 11, replace=False) * HALF_WAVE_M * scale, 343.0)
+        problem = pose(observe(snapshots(rng, [bearing], 0, 300, array, noise=0)[None], [FREQUENCY_HZ]), array)
+        found = gdp.learn(problem, problem.angle_grid(15), np.radians(15), 1, gdp.MAX_ITERATIONS)
+        assert np.isfinite(found.delta).all()
+        assert found.noise > 0
+
+
 def test_a_grid_past_the_limit_is_refused():
     array = Array(np.random.default_rng(0).uniform(0, 20, 128), 343.0)
     with pytest.raises(InputError, match="grid step of at least"):
