@@ -52,7 +52,7 @@ def broadband_snapshots(windows: int, source_correlation: float = _OVERLAP_CORRE
 
 def evenness(values: Complexes) -> float:
     """The share of the windows that carry a band's sound: near 1 for steady sound, and small for a clap."""
-    energies = np.vecdot(values, values, axis=1).real
+    energies = np.einsum("bml,bml->bl", values.conj(), values).real
     levels = (energies / np.maximum(energies.mean(axis=1, keepdims=True), _TINY)).mean(axis=0)
     if not levels.any():
         return 1.0
