@@ -63,7 +63,7 @@ class Problem:
     def angle_grid(self, step_deg: float | None) -> Floats:
         """The part of `bearing_grid` that is searched, in radians."""
         grid = np.radians(bearing_grid(step_deg))
-        return grid[np.abs(grid) <= math.asin(min(self.span / 2, 1)) + 1.001 * (grid[1] - grid[0])]
+        return np.asarray(grid[np.abs(grid) <= math.asin(min(self.span / 2, 1)) + 1.001 * (grid[1] - grid[0])])
 
     def steering(self, sines: Floats) -> Complexes:
         return np.asarray(np.exp(1j * np.multiply.outer(self.phases, sines)))
