@@ -90,7 +90,8 @@ def main(arguments: list[str]) -> None:
     install_python_packages()
     if arguments[0] == "test":
         install_system_packages()
-        call(BIN / "python", "-m", "pytest", *arguments[1:])
+        # Three at a time even on two cores, since many tests wait for sound in real time.
+        call(BIN / "python", "-m", "pytest", "--numprocesses=3", "--dist=loadfile", *arguments[1:])
     elif arguments == ["lint"]:
         call(BIN / "ruff", "check")
         call(BIN / "ruff", "format", "--check")

@@ -57,7 +57,7 @@ def make_plan(recipe: Recipe, rate_hz: float, total_samples: int | None = None) 
     asked = _asked_frame(analysis, rate_hz, channels)
     room = asked or min(total_samples if total_samples is not None else MAX_FRAME_VALUES, MAX_FRAME_VALUES // channels)
     size = analysis.fft_size or _default_window(analysis, rate_hz, transit, room)
-    frame = asked or min(_default_frame(analysis, rate_hz, size), room)
+    frame = asked or min(_default_frame(analysis, len(array), rate_hz, size), room)
     _check_lengths(analysis, rate_hz, size, frame, total_samples)
 
     divide = _divide_band if analysis.band_hz else _surround_tones
@@ -123,12 +123,19 @@ def _fast_size(least: float) -> int:
     return int(min(odd << max(math.ceil(math.log2(least / odd)), 1) for odd in odd_parts))
 
 
-def _default_frame(analysis: Analysis, rate_hz: float, size: int) -> int:
+def _default_frame(analysis: Analysis, elements: int, rate_hz: float, size: int) -> int:
     """A quarter of a second, or longer if that is too few snapshots. The bins of a band pool theirs."""
-    windows = 12 if analysis.band_hz else 24
-    if not analysis.band_hz:
-        windows = max(windows, 8 * (analysis.sources or 0))
-    return max(round(_FRAME_S * rate_hz), size + (windows - 1) * (size // 2))
+    quarter = max(round(_FRAME_S * rate_hz), 1)
+
+    def holding(windows: int) -> int:
+        return size + (windows - 1) * (size // 2)
+
+    if analysis.band_hz:
+        return max(quarter, holding(12))
+    if analysis.sources is not None:
+        return max(quarter, holding(24), holding(8 * analysis.sources))
+    # Counting must allow for as many sources as elements, but is not worth more than a second's wait.
+    return max(holding(24), quarter * min(math.ceil(holding(6 * elements) / quarter), 4))
 
 
 def _check_lengths(analysis: Analysis, rate_hz: float, size: int, frame: int, total_samples: int | None) -> None:

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -18,6 +20,24 @@ from tests.support import ROOT, skip_or_fail
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+COMPILE = """
+import sys, numpy, coprime
+frequencies = [4000.0, 5000.0][: int(sys.argv[1])]
+array = coprime.Array.coprime(3, 4, 0.03, 343.0)
+noise = numpy.random.default_rng(0).standard_normal((len(frequencies), 9, 200)).view(complex)
+snapshots = noise + 10 * noise[:, :1]
+for method in sys.argv[2:]:
+    coprime.estimate(snapshots, array, frequencies, method=method)
+"""
+
+
+def pytest_sessionstart(session):
+    """Compile the estimators once, and not in every process that a parallel run starts."""
+    if session.config.getoption("numprocesses", None):
+        jobs = (["1", "gdp-ogsbl-ml", "gdp-ogsbl"], ["2", "gdp-ogsbl-ml"])
+        for process in [subprocess.Popen([sys.executable, "-c", COMPILE, *job]) for job in jobs]:
+            process.wait()
 
 
 @pytest.fixture(scope="session")

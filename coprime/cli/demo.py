@@ -12,12 +12,11 @@ from coprime.cli.terminal import plain, stop_on_signal
 from processing.results import FrameResult
 
 _TOLERANCE_DEG = 1.5
-_FRAME_S = 1.0  # about a hundred snapshots, in the range that the paper studies
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="a new folder for the run (default: coprime-demo)")
-    parser.add_argument("--duration", type=positive, default=40.0, metavar="S", help="of sound (default: 40)")
+    parser.add_argument("--duration", type=positive, default=20.0, metavar="S", help="of sound (default: 20)")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -34,8 +33,8 @@ def run(options: argparse.Namespace) -> None:
 
     out = options.out or _new_folder()
     scene = paper_scene(options.duration)
-    recipe = Recipe(array=scene.array, analysis=Analysis(frequency_hz=(PAPER_FREQUENCY_HZ,), frame_s=_FRAME_S))
-    settings = RunSettings(out=str(out), frequency_hz=PAPER_FREQUENCY_HZ, frame_s=_FRAME_S)
+    recipe = Recipe(array=scene.array, analysis=Analysis(frequency_hz=(PAPER_FREQUENCY_HZ,)))
+    settings = RunSettings(out=str(out), frequency_hz=PAPER_FREQUENCY_HZ)
     with stop_on_signal() as stop, monitor() as observer:
         record_driver(Simulator(scene), recipe, settings, stop, observer)
     if stop.is_set():

@@ -6,14 +6,12 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from acquisition.driver import Driver, SampleFormat
+from acquisition.driver import FORMAT_OF_BITS, Driver
 from coprime.cli.options import positive
 from coprime.cli.terminal import plain, progress, say, stop_on_signal, warn
 from processing.errors import CoprimeError, InputError
 from processing.times import format_duration
 from processing.types import Progress, Samples
-
-_FORMATS: dict[int | None, SampleFormat] = {None: "float32", 16: "int16", 24: "int24", 32: "int32"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +38,7 @@ def run(options: argparse.Namespace) -> None:
     array = load_array(options.array) if options.array else None
     scene = load_scene(options.scene, array)
     scene = scene.changed(array=array, rate_hz=options.rate, duration_s=options.duration, seed=options.seed)
-    with closing(Simulator(scene, sample_format=_FORMATS[options.bits])) as simulator, stop_on_signal() as stop:
+    with closing(Simulator(scene, sample_format=FORMAT_OF_BITS[options.bits])) as simulator, stop_on_signal() as stop:
         for warning in (*array_warnings(scene.array), *simulator.info.warnings):
             warn(warning)
         if options.out:

@@ -12,11 +12,6 @@ def observe(snapshots: Complexes, frequencies_hz: Floats, effective: float | Non
     `effective` is the number of independent snapshots, if that is not L: overlapping windows give fewer.
     """
     values = np.asarray(snapshots, dtype=np.complex128)
-    bins, _, count = values.shape
-    if bins > 1:
-        from processing.estimators.wideband.covariance import covariances
-
-        matrices = covariances(values)
-    else:
-        matrices = values @ values.conj().transpose(0, 2, 1) / count
+    count = values.shape[2]
+    matrices = values @ values.conj().transpose(0, 2, 1) / count
     return Observation(matrices, np.asarray(frequencies_hz, dtype=np.float64), float(effective or count))

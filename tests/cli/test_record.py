@@ -7,6 +7,7 @@ import re
 import shutil
 
 import numpy as np
+import pynmea2
 import pytest
 import soundfile
 

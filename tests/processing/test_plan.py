@@ -18,10 +18,17 @@ def plan(array=MICROPHONES, rate_hz=48_000, total=None, **analysis):
     return make_plan(Recipe(array=array, analysis=Analysis(**analysis)), rate_hz, total)
 
 
-@pytest.mark.parametrize("analysis", [{"frequency_hz": (5000.0,)}, {"band_hz": (500.0, 4500.0)}])
-def test_microphones_get_four_frames_a_second(analysis):
+@pytest.mark.parametrize(
+    ("analysis", "frame_s"),
+    [
+        ({"frequency_hz": (5000.0,), "sources": 2}, 0.25),
+        ({"frequency_hz": (5000.0,)}, 0.5),
+        ({"band_hz": (500.0, 4500.0)}, 0.25),
+    ],
+)
+def test_microphones_get_short_frames_and_longer_ones_for_counting_at_one_frequency(analysis, frame_s):
     made = plan(**analysis)
-    assert made.frame_samples == 12_000
+    assert made.frame_s == frame_s
     assert made.fft_size >= 8 * 0.6 / 343 * 48_000
     assert made.windows >= 24
     assert not made.warnings

@@ -25,7 +25,7 @@ def frame_errors_deg(duration_s, choices):
             yield np.abs(found - PAPER_BEARINGS_DEG).max() if len(found) == 10 else np.inf
 
 
-@pytest.mark.parametrize("choices", [{"sources": 10}, {"frame_s": 0.5}], ids=["count given", "counted"])
+@pytest.mark.parametrize("choices", [{"sources": 10}, {}], ids=["count given", "counted"])
 def test_the_ten_sources_are_found_in_the_sound(choices):
     errors = np.array(list(frame_errors_deg(30.0, choices)))
     assert len(errors) >= 20
