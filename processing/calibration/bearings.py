@@ -65,7 +65,9 @@ def check_bearings(
             wrong, errors = np.abs(stated) > np.radians(_AIM_DEG), -2 * stated
         else:
             remedy = "Check the bearing, and the array file's positions and sound speed."
-        raise InputError(" ".join([*(_at_odds(takes[take], errors[take]) for take in np.flatnonzero(wrong)), remedy]))
+        raise InputError(
+            " ".join([*(_at_odds(takes[take], errors[take]) for take in map(int, np.flatnonzero(wrong))), remedy])
+        )
     if plausible:
         return []
     return [
