@@ -84,7 +84,7 @@ class Watch:
 
     def conclude(self, bad_sentences: int) -> None:
         if bad_sentences:
-            self.warn(f"Bad NMEA sentences were skipped: {bad_sentences}.")
+            self.warn(f"Skipped {bad_sentences} bad NMEA sentence{'s' * (bad_sentences > 1)}.")
         if self._frames and not self._heading_sample:
             self._miss_heading()
 

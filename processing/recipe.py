@@ -18,7 +18,8 @@ class Recipe(msgspec.Struct, frozen=True, kw_only=True):
         if (self.analysis.sources or 0) > most:
             raise InputError(f"This array can identify at most {most} sources, not {self.analysis.sources}.")
         if self.calibration is not None:
-            self.calibration.check(self.array, self.analysis.span_hz)
+            for span_hz in [(tone, tone) for tone in self.analysis.frequency_hz] or [self.analysis.span_hz]:
+                self.calibration.check(self.array, span_hz)
 
     @property
     def wiring(self) -> WiredArray:

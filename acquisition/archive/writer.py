@@ -31,6 +31,7 @@ __all__ = ["DiskFull", "RunWriter"]
 
 _SYNC_S = 0.4  # about what a power cut can cost
 _ROOM_S = 0.2
+_STRAY_NS = 20_000_000  # as when the first sound of a stream came late, or the clock was stepped
 _TABLES = (*log.LOGS, log.ENDING)
 
 
@@ -162,7 +163,8 @@ class RunWriter:
         self._take_room(block.samples.nbytes)
         follows_gap = self._log_gap(block.start_sample)
         # A pair is stored before its samples, so that nobody can read a sample and get another time for it.
-        if block.utc_ns is not None and (follows_gap or block.start_sample >= self._next_pair_sample):
+        due = follows_gap or block.start_sample >= self._next_pair_sample
+        if block.utc_ns is not None and (due or abs(block.utc_ns - self.utc_ns(block.start_sample)) > _STRAY_NS):
             self._logs[log.CLOCK.name].append(np.array([(block.start_sample, block.utc_ns)], log.CLOCK.row))
             self._pairs.refresh()
             self._next_pair_sample = block.start_sample + round(stream.rate_hz)

@@ -93,6 +93,6 @@ class Calibration(msgspec.Struct, frozen=True, kw_only=True):
                 "Calibrate again from the same takes with this array file."
             )
         covered = self.tone_bands_hz or (self.band_hz,)
-        if not all(any(low <= end <= high for low, high in covered) for end in span_hz):
+        if not any(low <= span_hz[0] and span_hz[1] <= high for low, high in covered):
             bands = " and ".join(f"{low:g} to {high:g} Hz" for low, high in covered)
             raise InputError(f"The calibration covers the band {bands} only. Calibrate again over the band you need.")

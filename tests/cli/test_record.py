@@ -189,5 +189,5 @@ def test_an_nmea_log_gives_compass_bearings_and_one_of_another_time_gives_a_warn
 
     late = coprime("record", *options, "--start-time", "2026-03-14T10:30:00Z", "--out", tmp_path / "late")
     assert "No fresh heading" in late.stderr
-    assert "sentences were skipped: 1" in late.stderr
+    assert "1 bad NMEA sentence" in late.stderr
     assert "true_bearings_deg" not in exported(tmp_path / "late")[4]["sources"][1]

@@ -207,5 +207,6 @@ def test_a_run_outlives_its_device_and_its_recorder_leaves_no_orphan(tmp_path):
         assert (run.state, len(leads_s(run))) == ("interrupted", 2)
         assert run.stop_sample >= stored
         assert gap.stop_sample - gap.start_sample > 48000
-        assert (run.utc_ns(gap.stop_sample) - run.utc_ns(0)) / 1e9 == pytest.approx(gap.stop_sample / 48000, abs=0.2)
+        passed_s = (run.utc_ns(gap.stop_sample) - run.utc_ns(gap.start_sample)) / 1e9
+        assert passed_s == pytest.approx((gap.stop_sample - gap.start_sample) / 48000, abs=0.2)
         assert sum("array9" in event.text for event in run.events()) >= 2

@@ -17,7 +17,8 @@ from numba.extending import register_jitable
 from processing.types import Complexes, Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+# No fastmath: with it, a fresh kernel and its cached copy round differently, and results would not repeat exactly.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
