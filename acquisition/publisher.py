@@ -18,6 +18,14 @@ from processing.types import Complexes, Floats, Samples
 _array = lru_cache(maxsize=64)(Array)
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each frame's scratch arrays to the system, which nearly doubles the time for a frame.
+
+    It keeps up to twice the largest block, under 32 MiB, that it has seen freed: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    np.empty(2**24, np.uint8)
+
+
 @dataclass(frozen=True)
 class Frame:
     """A frame as far as it is known before its estimate. It depends on nothing but its own samples."""
@@ -34,6 +42,7 @@ class Frame:
 
 class Publisher:
     def __init__(self, recipe: Recipe, plan: Plan, info: StreamInfo) -> None:
+        _keep_freed_memory()
         self.plan = plan
         self._wiring = recipe.wiring
         self._options = recipe.analysis.options
