@@ -7,11 +7,10 @@ from collections import deque
 from acquisition.archive.writer import RunWriter
 from acquisition.driver import Block, Driver
 from acquisition.navigation.sources import Navigation
-from processing.results import Fix
 
 
 class Acquisition(threading.Thread):
-    """Other threads learn of its progress from its attributes and queues."""
+    """Other threads learn of its progress from its attributes."""
 
     def __init__(
         self,
@@ -26,7 +25,6 @@ class Acquisition(threading.Thread):
         self.finished = False  # it came to the end of the input, or to the planned length
         self.error: Exception | None = None
         self.news: deque[str] = deque(maxlen=1000)
-        self.fixes: deque[Fix] = deque()
         self._driver, self._writer, self._navigation = driver, writer, navigation
         self._total, self._asked_to_stop = total_samples, stop
         self._cancelled = False
@@ -62,9 +60,7 @@ class Acquisition(threading.Thread):
         if self._navigation is not None:
             ahead_ns = round(len(block.samples) / self._driver.info.rate_hz * 1e9)
             start_ns = self._writer.utc_ns(block.start_sample) if block.utc_ns is None else block.utc_ns
-            if fixes := self._navigation.poll(start_ns + ahead_ns):
-                self._writer.log_fixes(fixes)
-                self.fixes.extend(fixes)
+            self._writer.log_fixes(self._navigation.poll(start_ns + ahead_ns))
         self._writer.append(block)
         self.position = max(self.position, block.stop_sample)
         if block.note:

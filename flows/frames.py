@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from acquisition.archive.reader import DamagedError, Run
+from acquisition.archive.writer import RunWriter
 from acquisition.publisher import Frame, Publisher
 from processing.compass import FixLookup
 from processing.plan import Plan
@@ -21,7 +22,7 @@ _FIXES_AT_ONCE = 4096
 class Tape(Protocol):
     """Raw samples, whether their run is still being written or not."""
 
-    def spans(self) -> list[tuple[int, int]]: ...
+    def spans(self, after: int) -> list[tuple[int, int]]: ...
 
     def read(self, start: int, stop: int) -> Samples: ...
 
@@ -63,7 +64,7 @@ class FrameReader:
     def _next_number(self) -> int | None:
         number = self._search()
         if number is None:
-            self._spans = self._tape.spans()
+            self._spans = self._tape.spans(self._number * self._size)
             number = self._search()
         return None if number is None or (self._stop is not None and number >= self._stop) else number
 
@@ -104,7 +105,7 @@ class Annotator:
         )
 
 
-def annotator_for(run: Run, recipe: Recipe, plan: Plan) -> Callable[[FrameResult], FrameResult]:
+def annotator_for(run: Run | RunWriter, recipe: Recipe, plan: Plan) -> Callable[[FrameResult], FrameResult]:
     """An annotator that takes a run's stored fixes as it needs them, since a long run has millions."""
     annotator = Annotator(recipe, plan, run.header.heading_deg)
     frame_ns = round(plan.frame_s * 1e9)
@@ -112,7 +113,7 @@ def annotator_for(run: Run, recipe: Recipe, plan: Plan) -> Callable[[FrameResult
 
     def annotate(result: FrameResult) -> FrameResult:
         nonlocal row, known_until_ns
-        while known_until_ns <= result.utc_ns + frame_ns:
+        while row < run.fix_count and known_until_ns <= result.utc_ns + frame_ns:
             fixes = run.fixes(row, row + _FIXES_AT_ONCE)
             annotator.fixes.add(fixes)
             row += len(fixes)

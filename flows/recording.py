@@ -17,7 +17,7 @@ from acquisition.navigation.sources import Navigation, open_navigation
 from acquisition.publisher import Publisher
 from flows.acquiring import Acquisition
 from flows.feed import open_feed
-from flows.frames import Annotator, FrameReader
+from flows.frames import FrameReader, annotator_for
 from flows.observer import Observer
 from flows.pipeline import Pipeline, Staffing, open_pipeline
 from flows.settings import RunSettings
@@ -128,15 +128,13 @@ class _Recording:
     def _analyse(self, pipeline: Pipeline, publisher: Publisher, publish: Callable[[FrameResult], None]) -> None:
         header, acquisition = self._header, self._acquisition
         frames = FrameReader(self._writer, publisher, self.watch.warn)
-        annotate = Annotator(header.recipe, header.plan, header.heading_deg)
+        annotate = annotator_for(self._writer, header.recipe, header.plan)
         results = ResultWriter.create(result_path(self._path, LIVE), header.recipe, header.plan)
         complete, give_up = False, float("inf")
         try:
             while not complete and time.monotonic() < give_up and not self._bad_input:
                 capturing = acquisition.is_alive()
-                for bare in pipeline.step(frames):
-                    annotate.fixes.add([acquisition.fixes.popleft() for _ in range(len(acquisition.fixes))])
-                    result = annotate(bare)
+                for result in map(annotate, pipeline.step(frames)):
                     publish(result)
                     results.append(result)
                     self.watch.count(result)

@@ -23,7 +23,8 @@ class Watch:
         self._frame_samples = header.plan.frame_samples
         total = self._stream.total_samples
         self._total_s = None if total is None else total / self._stream.rate_hz
-        self._frames = self._estimated_to = self._gaps_told = 0
+        self._frames = self._estimated_to = self._gaps = 0
+        self._lost_s = 0.0
         self._latency_s: float | None = None
         self._notes: deque[str] = deque(maxlen=5)
         self._disk_warning_s = float("inf")
@@ -54,13 +55,13 @@ class Watch:
         if time.monotonic() < self._due and not now:
             return
         self._due = time.monotonic() + _EVERY_S
-        rate_hz, position, gaps = self._stream.rate_hz, self._acquisition.position, list(self._writer.gaps)
-        for gap in gaps[self._gaps_told :]:
+        rate_hz, position = self._stream.rate_hz, self._acquisition.position
+        for gap in self._writer.gaps[self._gaps :]:
             lost_s = (gap.stop_sample - gap.start_sample) / rate_hz
+            self._gaps, self._lost_s = self._gaps + 1, self._lost_s + lost_s
             self._tell(
                 f"{lost_s:.3f} s of sound were lost at {format_duration(gap.start_sample / rate_hz)}: {gap.cause}"
             )
-        self._gaps_told = len(gaps)
         if caught_up:
             self._estimated_to = position - position % self._frame_samples
         free = free_bytes(self._writer.path)
@@ -70,8 +71,8 @@ class Watch:
             total_s=self._total_s,
             frames=self._frames,
             lag_s=max(position - position % self._frame_samples - self._estimated_to, 0) / rate_hz,
-            gaps=len(gaps),
-            lost_s=sum(gap.stop_sample - gap.start_sample for gap in gaps) / rate_hz,
+            gaps=self._gaps,
+            lost_s=self._lost_s,
             workers=workers,
             free_bytes=free,
             free_hours=free / bytes_per_second(self._stream) / 3600,

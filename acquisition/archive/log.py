@@ -64,6 +64,10 @@ def fix_rows(fixes: Sequence[Fix]) -> Rows:
     return np.array([fix_values(fix) for fix in fixes], FIXES.row)
 
 
+def fixes_of(rows: Rows) -> list[Fix]:
+    return [fix_of(*row) for row in rows.tolist()]
+
+
 def ending_row(ending: Ending, seals: Iterable[Seal]) -> Rows:
     return np.array([(ending.reason, _stored(ending.detail), ending.utc_ns, log_crc(seals))], ENDING.row)
 

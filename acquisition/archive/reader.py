@@ -58,9 +58,9 @@ class Run:
         self.ending = log.ending_of(self._logs[log.ENDING.name].read())
         self.state = "complete" if self.ending else "live" if locked else "interrupted"
 
-    def spans(self) -> list[tuple[int, int]]:
-        """The gap-free stretches of samples that were recorded, damaged parts included."""
-        return self.segments.spans()
+    def spans(self, after: int = 0) -> list[tuple[int, int]]:
+        """The gap-free stretches of recorded samples that end after a sample, damaged parts included."""
+        return [span for span in self.segments.spans() if span[1] > after]
 
     @property
     def stop_sample(self) -> int:
@@ -87,7 +87,7 @@ class Run:
         table = self._logs[log.FIXES.name]
         if not table.keep_checked():
             self.damaged_logs.add(table.path)
-        return [log.fix_of(*row) for row in table.read(slice(start_row, stop_row)).tolist()]
+        return log.fixes_of(table.read(slice(start_row, stop_row)))
 
     def utc_ns(self, sample: int) -> int:
         return self.clock.utc_ns(sample)

@@ -1,5 +1,6 @@
 """Recording a run: its header, its raw samples and its log."""
 
+import bisect
 import shutil
 import threading
 import time
@@ -106,9 +107,9 @@ class RunWriter:
             elif block.note and not self._cause:
                 self._cause = block.note
 
-    def spans(self) -> list[tuple[int, int]]:
-        """The gap-free stretches of samples so far."""
-        return list(self._spans)
+    def spans(self, after: int = 0) -> list[tuple[int, int]]:
+        """The gap-free stretches of samples so far that end after a sample."""
+        return self._spans[bisect.bisect_right(self._spans, after, key=lambda span: span[1]) :]
 
     def read(self, start: int, stop: int) -> Samples:
         """Samples from one span, read back from the disk and checked."""
@@ -119,6 +120,15 @@ class RunWriter:
     def utc_ns(self, sample: int) -> int:
         """The time of an appended sample: the same that every reader of the run will find."""
         return self._clock.utc_ns(sample)
+
+    @property
+    def fix_count(self) -> int:
+        return self._logs[log.FIXES.name].seal.rows
+
+    def fixes(self, start_row: int, stop_row: int) -> list[Fix]:
+        table = log.FIXES.table(self.path / layout.LOG)
+        table.refresh()
+        return log.fixes_of(table.read(slice(start_row, stop_row)))
 
     def log_fixes(self, fixes: Sequence[Fix]) -> None:
         if fixes:
