@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisition.archive.layout import HEADER
 from coprime.cli.options import positive
 from coprime.cli.terminal import plain, stop_on_signal
 from processing.results import FrameResult
@@ -35,7 +36,7 @@ def run(options: argparse.Namespace) -> None:
     scene = paper_scene(options.duration)
     recipe = Recipe(array=scene.array, analysis=Analysis(frequency_hz=(PAPER_FREQUENCY_HZ,)))
     settings = RunSettings(out=str(out), frequency_hz=PAPER_FREQUENCY_HZ)
-    with stop_on_signal() as stop, monitor() as observer:
+    with stop_on_signal(abort=lambda: not (out / HEADER).exists()) as stop, monitor() as observer:
         record_driver(Simulator(scene), recipe, settings, stop, observer)
     if stop.is_set():
         raise KeyboardInterrupt

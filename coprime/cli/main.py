@@ -1,12 +1,15 @@
 """Choose the command, run it, and turn expected failures into a message and an exit code."""
 
 import argparse
+import errno
 import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
+from coprime.cli.terminal import STDOUT, say, silence
 from processing.errors import CoprimeError, InputError
 from processing.version import __version__
 
@@ -33,6 +36,8 @@ COMMANDS = {
     "benchmark": "Measure the estimators on the paper's scene or your own",
 }
 
+_BAD_PATH = (errno.EEXIST, errno.ENOTDIR, errno.EISDIR, errno.EACCES, errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP)
+
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
@@ -52,23 +57,33 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     return parser.parse_args(arguments)
 
 
+def _prepare_streams() -> None:
+    for name in ("stdin", "stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # it was closed, and a file of the run must not take its descriptor
+            setattr(sys, name, Path(os.devnull).open("r+", errors="backslashreplace"))  # noqa: SIM115
+        elif name != "stdin" and isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are tiny, so BLAS threads only compete with the workers. This must precede NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    _prepare_streams()
     try:
         options = parse(sys.argv[1:] if arguments is None else arguments)
         code: int | None = options.run_command(options)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence(STDOUT)
         return 0
     except (CoprimeError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        if isinstance(error, OSError) and error.errno in _BAD_PATH and error.filename:
+            say(f"error: Cannot use {error.filename}: {error.strerror}. Check the path, or choose another.")
+            return 2
+        say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        print("error: interrupted", file=sys.stderr)
+        say("error: interrupted")
         return 1
     return code or 0

@@ -2,11 +2,12 @@
 
 import sys
 import time
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from coprime.cli.terminal import progress, say, warn
+from coprime.cli.terminal import STDERR, is_blocked, progress, say
 from flows.observer import Observer
 from flows.status import Status
 from processing.results import ChannelHealth, FrameResult
@@ -23,18 +24,31 @@ _COMPILING = "The workers are starting. The first time, they compile the estimat
 
 
 class _Messages(Observer):
-    """Notes and warnings on standard error, and a word when a channel fails or recovers."""
+    """Notes and warnings on standard error, and a word when a channel fails or recovers.
+
+    While nobody takes the output, the latest messages wait here, so that the analysis and its feed go on.
+    """
 
     def __init__(self) -> None:
         self.latest: FrameResult | None = None
+        self._unsaid: deque[str] = deque(maxlen=1000)
         self._states: dict[int, tuple[str, float]] = {}  # what was last said of each channel, and when
         self._patience_ends: float | None = time.monotonic() + _LOG_EVERY_S
 
     def note(self, text: str) -> None:
-        say(text)
+        self._unsaid.append(text)
+        self.catch_up()
 
     def warning(self, text: str) -> None:
-        warn(text)
+        self.note(f"warning: {text}")
+
+    def catch_up(self) -> None:
+        while self._unsaid and not is_blocked(STDERR):
+            say(self._unsaid.popleft())
+
+    def close(self) -> None:
+        while self._unsaid:
+            say(self._unsaid.popleft())
 
     def result(self, result: FrameResult) -> None:
         self.latest = result
@@ -43,12 +57,16 @@ class _Messages(Observer):
             if health.state != state and time.monotonic() - since >= _LOG_EVERY_S:
                 self._states[health.channel] = health.state, time.monotonic()
                 news = "ok again" if health.state == "ok" else health.state + ", and left out" * health.failed
-                warn(f"Channel {health.channel} is {news} (frame {result.frame}).")
+                self.warning(f"Channel {health.channel} is {news} (frame {result.frame}).")
+
+    def status(self, status: Status) -> None:
+        self.catch_up()
+        self.explain_wait(not status.workers and not status.frames)
 
     def explain_wait(self, waiting: bool) -> None:
         if waiting and self._patience_ends is not None and time.monotonic() > self._patience_ends:
             self._patience_ends = None
-            say(_COMPILING)
+            self.note(_COMPILING)
 
 
 class _Log(_Messages):
@@ -62,8 +80,8 @@ class _Log(_Messages):
         super().result(result)
 
     def status(self, status: Status) -> None:
-        self.explain_wait(not status.workers and not status.frames)
-        if time.monotonic() >= self._due:
+        super().status(status)
+        if time.monotonic() >= self._due and not is_blocked(STDERR):
             self._due = time.monotonic() + _LOG_EVERY_S
             parts = [_time(status), _condition(status)]
             if self.latest is not None:
@@ -80,7 +98,9 @@ class _Panel(_Messages):
     def status(self, status: Status) -> None:
         from rich.text import Text
 
-        self.explain_wait(not status.workers and not status.frames)
+        super().status(status)
+        if is_blocked(STDERR):
+            return
         lines = [Text(_time(status), "bold"), Text(_condition(status), "yellow" if status.gaps else "")]
         if self.latest is not None:
             lines += [Text(_meter(health), "" if health.state == "ok" else "red") for health in self.latest.health]
@@ -104,7 +124,8 @@ class _Bar(_Messages):
 def monitor() -> Iterator[Observer]:
     """For a recording."""
     if not sys.stderr.isatty():
-        yield _Log()
+        with closing(_Log()) as log:
+            yield log
         return
     from rich.console import Console
     from rich.live import Live
@@ -112,7 +133,8 @@ def monitor() -> Iterator[Observer]:
     live = Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False)
     live.start()
     try:
-        yield _Panel(live)
+        with closing(_Panel(live)) as panel:
+            yield panel
     finally:
         with suppress(OSError):
             live.stop()
@@ -121,8 +143,8 @@ def monitor() -> Iterator[Observer]:
 @contextmanager
 def progress_monitor(description: str) -> Iterator[Observer]:
     """For work on an archive."""
-    with progress(description) as advance:
-        yield _Bar(advance)
+    with progress(description) as advance, closing(_Bar(advance)) as bar:
+        yield bar
 
 
 def _time(status: Status) -> str:

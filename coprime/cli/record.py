@@ -4,6 +4,8 @@ import argparse
 from contextlib import ExitStack
 from pathlib import Path
 
+from acquisition.archive.layout import HEADER
+from acquisition.children import stop_process
 from coprime.cli.options import add_analysis, number, positive
 from coprime.cli.source_options import add_source, settings_from
 from coprime.cli.terminal import plain, stop_on_signal
@@ -27,21 +29,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    with stop_on_signal() as stop:
+    settings = settings_from(options)
+    out = Path(str(settings.out))
+    with stop_on_signal(abort=lambda: not (out / HEADER).exists()) as stop:
         from acquisition.archive.reader import Run
-        from acquisition.children import stop_process
         from coprime.cli.monitor import monitor
         from coprime.view.launch import start_view
         from flows.recording import record
         from flows.summary import summarise, summary_lines
 
-        settings = settings_from(options)
         with ExitStack() as stack:
             observer = stack.enter_context(monitor())
             if settings.view and settings.out is not None:
-                display, url = start_view(Path(settings.out))
+                display, url = start_view(out)
                 stack.callback(stop_process, display)
                 observer.note(f"The live display is at {url}")
             record(settings, stop, observer)
-        with Run(Path(str(settings.out))) as finished:
-            print(plain("\n".join(summary_lines(summarise(finished)))))
+        print(plain("\n".join(summary_lines(summarise(Run(out))))), flush=True)

@@ -1,15 +1,22 @@
 """Warnings, progress and Ctrl-C, the same for every command."""
 
+import os
+import select
 import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from processing.types import Progress
+if TYPE_CHECKING:  # NumPy must not load before `main` has limited its threads
+    from processing.types import Progress
 
 _LOG_EVERY_S = 5.0
+_BLOCKED_S = 0.5  # after a signal, output that is not taken for so long is dropped
+STDOUT, STDERR = 1, 2
 
 
 def plain(text: str) -> str:
@@ -27,8 +34,19 @@ def warn(message: str) -> None:
     say(f"warning: {message}")
 
 
+def is_blocked(descriptor: int, wait_s: float = 0.0) -> bool:
+    """Whether writing would wait: for Ctrl-Q, a stalled ssh link, or the reader of a pipe. Windows cannot tell."""
+    return os.name == "posix" and not select.select([], [descriptor], [], wait_s)[1]
+
+
+def silence(descriptor: int) -> None:
+    """Drop all further output to it."""
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), descriptor)
+
+
 @contextmanager
-def progress(description: str) -> Iterator[Progress]:
+def progress(description: str) -> Iterator["Progress"]:
     """A bar on a terminal; otherwise a line every few seconds."""
     if sys.stderr.isatty():
         from rich import console, markup
@@ -50,16 +68,41 @@ def progress(description: str) -> Iterator[Progress]:
 
 
 @contextmanager
-def stop_on_signal() -> Iterator[threading.Event]:
-    """An event that Ctrl-C, SIGTERM or a closed terminal sets, so that the work can end in good order."""
-    stop = threading.Event()
+def stop_on_signal(abort: Callable[[], bool] = lambda: False) -> Iterator[threading.Event]:
+    """An event that Ctrl-C, SIGTERM or a closed terminal sets, so that the work can end in good order.
+
+    While `abort()` is true there is nothing to keep, and the signal raises KeyboardInterrupt as well.
+    """
+    stop, done, signalled = threading.Event(), threading.Event(), False
+
+    def wind_down() -> None:
+        stop.set()
+        finished = False
+        while not finished:
+            finished = done.wait(0.1)
+            for descriptor in (STDERR, STDOUT):
+                if is_blocked(descriptor, _BLOCKED_S):
+                    silence(descriptor)
+                    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)  # restarts a stuck write
+
+    def handle(*_: object) -> None:
+        nonlocal signalled
+        if not signalled:
+            signalled = True
+            helper.start()  # a thread, since the handler may interrupt a `stop.wait` that holds the event's lock
+            if abort():
+                raise KeyboardInterrupt
+
+    helper = threading.Thread(target=wind_down, name="stopping", daemon=True)
     numbers = [signal.SIGINT, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # respect nohup
         numbers.append(signal.SIGHUP)
-    # Set from a new thread: the handler may interrupt a `stop.wait` that holds the event's lock.
-    before = {number: signal.signal(number, lambda *_: threading.Thread(target=stop.set).start()) for number in numbers}
+    before = {number: signal.signal(number, handle) for number in numbers}
     try:
         yield stop
     finally:
+        done.set()
+        if helper.is_alive():
+            helper.join()
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -10,11 +10,16 @@ import threading
 import pytest
 import zmq
 
+from acquisition.archive.integrity import verify
 from acquisition.archive.reader import Run
+from coprime.cli.main import main
 from flows.observer import Observer
 from flows.recording import record
+from flows.reprocessing import recover
 from flows.settings import load_settings
+from flows.sources import open_driver
 from processing.errors import CoprimeError
+from tests.acquisition.archive.disks import mounted
 from tests.flows.rig import ANALYSIS, BEARINGS_DEG, RATE_HZ, assert_whole, is_running, numbers, recorder, write_scene
 from tests.support import COPRIME, coprime, wait_until
 
@@ -141,26 +146,53 @@ def test_capture_goes_on_when_the_analysis_breaks(scene):
     assert assert_whole(run, scene) == 1.5 * RATE_HZ
 
 
-def test_a_terminal_shows_a_live_panel_and_a_blocked_one_costs_no_sample(scene):
+@pytest.mark.parametrize("hang_up", [False, True])
+def test_a_terminal_shows_a_live_panel_and_a_blocked_one_holds_nothing_up(scene, hang_up):
     ours, theirs = os.openpty()
     run = scene.parent / "run"
     command = [*COPRIME, "record", "--scene", scene, *ANALYSIS, "--sources", "2", "--out", run]
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "100", "LINES": "40"}
-    process = subprocess.Popen(command, stdin=theirs, stdout=subprocess.DEVNULL, stderr=theirs, env=environment)
+    process = subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment)
     try:
         shown = b""
         while b"Bearings" not in shown or b"Channel   9" not in shown:
             shown += os.read(ours, 4096)
         os.write(ours, b"\x13")  # Ctrl-S
-        blocked_at = Run(run).spans()[0][1]
-        wait_until(lambda: Run(run).spans()[0][1] > blocked_at + 1.5 * RATE_HZ, "more sound")
-        assert Run(run).results().table()["frame"][-1] * 0.25 * RATE_HZ < blocked_at + RATE_HZ
-        os.close(ours)  # and now the terminal goes away altogether
+        blocked_at = Run(run).stop_sample
+        wait_until(lambda: Run(run).results().table()["stop_sample"][-1] > blocked_at + RATE_HZ, "more results")
+        if hang_up:
+            os.close(ours)
         process.terminate()
-        process.wait(60)
+        code = process.wait(30)
     finally:
         process.kill()
         os.close(theirs)
+    if not hang_up:
+        os.close(ours)
+        assert code == 0
     assert Run(run).ending.reason == "stopped"
-    coprime("recover", run)
+    recover(run, workers=1)
     assert_whole(run, scene)
+
+
+def test_a_signal_before_the_first_sample_leaves_no_run(scene, monkeypatch, capsys):
+    def open_slowly(*arguments):
+        signal.raise_signal(signal.SIGTERM)
+        return open_driver(*arguments)
+
+    monkeypatch.setattr("flows.recording.open_driver", open_slowly)
+    assert main(["record", "--scene", str(scene), *ANALYSIS, "--out", str(scene.parent / "run")]) == 1
+    assert "interrupted" in capsys.readouterr().err
+    assert not (scene.parent / "run").exists()
+
+
+def test_a_full_disk_ends_the_run_with_a_warning_first_and_every_sample_up_to_then(scene, tmp_path):
+    with mounted(tmp_path / "disk") as disk:
+        run = disk / "run"
+        options = ["--scene", scene, *ANALYSIS, "--sources", 2, "--workers", 1, "--duration", 60, "--out", run]
+        log = coprime("record", *options, expect=1).stderr
+        assert log.index("warning: The disk has room for only") < log.index("The disk is full")
+        assert Run(run).ending.reason == "disk full"
+        recover(run, workers=1)  # the reserve has room for the results
+        assert not verify(run).problems
+        assert assert_whole(run, scene) > 5 * RATE_HZ

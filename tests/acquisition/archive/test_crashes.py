@@ -23,6 +23,7 @@ from acquisition.archive.writer import DiskFull, RunWriter
 from acquisition.driver import Block
 from processing.errors import InputError
 from tests.acquisition.archive import killing
+from tests.acquisition.archive.disks import mounted
 from tests.acquisition.archive.making import (
     PLAN,
     RECIPE,
@@ -256,13 +257,8 @@ except DiskFull as error:
 
 @pytest.fixture
 def small_disk(tmp_path):
-    folder = tmp_path / "disk"
-    folder.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", folder]
-    if not shutil.which("mount") or subprocess.run(mount, capture_output=True, check=False).returncode:
-        pytest.skip("mounting a small disk needs root on Linux")
-    yield folder
-    subprocess.run(["umount", "--lazy", folder], check=True)
+    with mounted(tmp_path / "disk") as folder:
+        yield folder
 
 
 def fill(disk):
