@@ -14,6 +14,7 @@ from acquisition.archive.results import ResultSet
 from acquisition.driver import SampleFormat
 from processing.analysis import Analysis
 from processing.geometry import ANGLE_CONVENTION
+from processing.results import FLOOR_DB
 from processing.times import format_duration, format_utc
 from processing.wiring import WiredArray
 
@@ -38,9 +39,9 @@ class EventSummary(msgspec.Struct, frozen=True):
 
 class ChannelSummary(msgspec.Struct, frozen=True):
     channel: int
-    level_db: float  # the median over frames, re full scale
+    level_db: float  # the median over the frames with any sound, re full scale
     peak_db: float
-    states: dict[str, float]  # the share of frames in each state that occurred
+    states: dict[str, float]  # the share of frames in each state that occurred; "silent" is one
 
 
 class SetSummary(msgspec.Struct, frozen=True, kw_only=True):
@@ -173,9 +174,13 @@ def _set_summary(name: str, results: ResultSet | None) -> SetSummary:
 def _health(results: ResultSet) -> list[ChannelSummary]:
     channels = []
     for frames in results.health(slice(None, None, len(results) // _HEALTH_FRAMES + 1)).T:
-        states, counts = np.unique(frames["state"], return_counts=True)
+        heard = frames["level_db"] > FLOOR_DB
+        # Silence on all channels is no element's failure, but neither is it health.
+        named = np.where(heard | (frames["state"] != b"ok"), frames["state"], b"silent")
+        states, counts = np.unique(named, return_counts=True)
         shares = {state.decode(errors="replace"): int(n) / len(frames) for state, n in zip(states, counts, strict=True)}
-        level_db, peak_db = float(np.median(frames["level_db"])), float(frames["peak_db"].max())
+        level_db = float(np.median(frames["level_db"][heard])) if heard.any() else FLOOR_DB
+        peak_db = float(frames["peak_db"].max())
         channels.append(ChannelSummary(int(frames["channel"][0]), level_db, peak_db, shares))
     return channels
 

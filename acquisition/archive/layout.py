@@ -1,5 +1,6 @@
 """Where each file of a run lies. docs/archive.md describes the format."""
 
+import os
 import re
 from pathlib import Path
 
@@ -45,6 +46,6 @@ def result_path(run: Path, name: str) -> Path:
 
 def is_archive_file(path: Path) -> bool:
     """Whether writing to the path would change a file of some run, or put a stranger among its files."""
-    path = path.resolve()
+    path = Path(os.path.realpath(path))  # `resolve` raises on a loop of links
     parts = (HEADER, LOCK, LOG, RAW, RESULTS, SALVAGE)
     return any(entry.name in parts and entry.with_name(HEADER).is_file() for entry in (path, *path.parents))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from coprime.cli.options import number
-from coprime.cli.terminal import plain, progress, warn
+from coprime.cli.terminal import plain, progress, stop_on_signal, warn
 from processing.errors import InputError
 from processing.times import to_datetime
 
@@ -39,7 +39,8 @@ def run(options: argparse.Namespace) -> int:
 
     source = Run(options.run)
     span = sample_range(source, options.start, options.end)
-    whole = (_export_sound if options.format == "wav" else _export_text)(source, span, options)
+    with stop_on_signal(abort=lambda: True):  # so that SIGTERM, too, leaves no part of a file
+        whole = (_export_sound if options.format == "wav" else _export_text)(source, span, options)
     return 0 if whole else 1
 
 
@@ -48,6 +49,8 @@ def _export_sound(source: "Run", span: tuple[int, int], options: argparse.Namesp
 
     if options.out == Path("-"):
         raise InputError("Sound is not written to standard output. Name a file with --out.")
+    if options.result is not None:
+        raise InputError("--result does not apply to --format wav, which holds the raw samples.")
     if source.state != "complete":
         warn(f"The run is {source.state}: the export covers what it holds now.")
     out = options.out or Path(f"{options.run.resolve().name}.wav")

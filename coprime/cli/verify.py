@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from coprime.cli.terminal import plain, progress, warn
+from coprime.cli.terminal import STDOUT, plain, progress, silence, warn
 from processing.errors import CoprimeError
 
 
@@ -19,8 +19,11 @@ def run(options: argparse.Namespace) -> None:
         verdict = verify(options.run, advance)
     for text in verdict.warnings:
         warn(text)
-    for text in verdict.problems:
-        print(plain(f"damaged: {text}"), flush=True)
+    try:
+        for text in verdict.problems:
+            print(plain(f"damaged: {text}"), flush=True)
+    except BrokenPipeError:  # the exit code must still tell
+        silence(STDOUT)
     if verdict.problems:
         raise CoprimeError(
             f"{options.run} is damaged. Restore those files from a copy if you have one; the rest can still be read."

@@ -24,12 +24,27 @@ def check_destination(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
+def making_way(path: Path) -> Iterator[None]:
+    """Free the name for a new file. An old one comes back if the new one is not made."""
+    if not path.exists():
+        yield
+        return
+    old = path.rename(path.with_name(f".{path.name[:50]}.{os.getpid()}.old"))
+    try:
+        yield
+    except BaseException:
+        old.replace(path)
+        raise
+    old.unlink()
+
+
+@contextmanager
 def text_file(path: Path, overwrite: bool) -> Iterator[TextIO]:
     """The file appears under its name only when it is whole. A pipe or device is written to directly."""
     direct = path.exists() and not (path.is_file() or path.is_dir())
     if not direct:
         check_destination(path, overwrite)
-        path = path.resolve()  # a link stays a link
+        path = Path(os.path.realpath(path))  # a link stays a link
     draft = path if direct else path.with_name(f".{path.name[:50]}.{os.getpid()}.part")
     try:
         file = draft.open("w", encoding="utf-8", newline="")

@@ -10,7 +10,7 @@ from acquisition.archive.errors import DamagedError
 from acquisition.archive.reader import Run
 from acquisition.archive.records import Gap
 from acquisition.files.writer import write_sound_file
-from flows.exports.destination import check_destination
+from flows.exports.destination import check_destination, making_way
 from processing.errors import InputError
 from processing.types import Progress, Samples
 
@@ -52,8 +52,8 @@ def export_sound(
             warn(f"{path} holds {start / stream.rate_hz:.3f} to {stop / stream.rate_hz:.3f} s of the run.")
         info = msgspec.structs.replace(stream, start_utc_ns=run.utc_ns(start))
         chunks = _chunks(run, start, stop, lambda sample: progress(length + sample - span[0], 2 * length))
-        path.unlink(missing_ok=True)
-        write_sound_file(path, info, chunks, stop - start)
+        with making_way(path):
+            write_sound_file(path, info, chunks, stop - start)
     return paths, whole
 
 
@@ -72,12 +72,9 @@ def _parts(run: Run, span: tuple[int, int], breaks: list[Gap]) -> list[tuple[int
     """The stretches between breaks, except those that would be nothing but silence."""
     starts = [span[0], *(hole.stop_sample for hole in breaks)]
     stops = [*(hole.start_sample for hole in breaks), span[1]]
-    recorded = run.spans()
-    return [
-        (start, stop)
-        for start, stop in zip(starts, stops, strict=True)
-        if any(max(start, first) < min(stop, last) for first, last in recorded)
-    ]
+    firsts, lasts = np.array(run.spans(), np.int64).reshape(-1, 2).T
+    overlaps = np.searchsorted(firsts, stops, "left") - np.searchsorted(lasts, starts, "right")
+    return [(start, stop) for start, stop, count in zip(starts, stops, overlaps, strict=True) if count and start < stop]
 
 
 def _tell(holes: list[Gap], rate_hz: float, split: bool, warn: Callable[[str], None]) -> None:

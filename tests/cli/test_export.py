@@ -4,16 +4,18 @@ import csv
 import io
 import json
 import shutil
+import signal
 import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import soundfile
+from msgspec import structs
 
 from acquisition.archive.head import HEAD_BYTES
 from coprime.cli.main import main
-from processing.results import Detection, TrackPoint
+from processing.results import FLOOR_DB, Detection, TrackPoint
 from tests.acquisition.archive.making import RATE, contents, flip, make_results, make_run, pattern, result
 from tests.support import COPRIME, coprime
 
@@ -168,6 +170,31 @@ def test_a_file_is_replaced_on_request_and_may_lie_beside_the_runs_own(run, comm
     assert (run / "bearings.csv").read_text(encoding="utf-8") == command("export", run, "--format", "csv").out
 
 
+def test_an_export_that_is_refused_or_stopped_leaves_the_old_file_and_no_other(run, tmp_path, monkeypatch, command):
+    for name in ("mine.flac", "mine.wav"):
+        (tmp_path / name).write_text("mine")
+    before = contents(tmp_path)
+    command("export", run, "--format", "wav", "--out", tmp_path / "mine.flac", "--overwrite", expect=2)
+    monkeypatch.setattr("os.fsync", lambda _: signal.raise_signal(signal.SIGTERM))
+    command("export", run, "--format", "wav", "--out", tmp_path / "mine.wav", "--overwrite", expect=1)
+    assert contents(tmp_path) == before
+
+
+def test_a_path_that_cannot_be_used_is_bad_input(run, command):
+    assert "Cannot use" in command("export", run, "--format", "csv", "--out", "x" * 300, expect=2).err
+
+
+def test_info_does_not_call_silence_ok(tmp_path, command):
+    def silenced(frame):
+        return replace(frame, health=tuple(structs.replace(one, level_db=FLOOR_DB, state="ok") for one in frame.health))
+
+    run = make_run(tmp_path / "run", [(0, 1000)])
+    make_results(run, "live", [*(silenced(result(number)) for number in range(3)), result(3)])
+    text = command("info", run).out
+    assert text.count("silent in 75% of frames") == 3
+    assert "-300" not in text
+
+
 def test_a_reader_that_has_seen_enough_is_no_error(run):
     make_results(run, "long", map(result, range(400)))
     arguments = [*COPRIME, "export", run, "--format", "jsonl"]
@@ -193,4 +220,7 @@ def test_verify_exits_with_1_for_damage_and_2_for_no_run(run, command):
     assert "intact" in command("verify", run).out
     flip(run / "raw/00000000131000.h5", HEAD_BYTES + 7)
     assert "00000000131000.h5 is altered" in coprime("verify", run, expect=1).stdout
+    with subprocess.Popen([*COPRIME, "verify", run], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as unread:
+        unread.stdout.close()
+        assert unread.wait() == 1
     assert "not a run" in command("verify", run / "raw", expect=2).err
