@@ -1,6 +1,8 @@
 """Estimate again from archived samples: a new result set, or the frames that an old one lacks."""
 
 import itertools
+import os
+import shutil
 import threading
 from pathlib import Path
 
@@ -47,11 +49,19 @@ def reprocess(
             name = next(name for name in names if not source.result_path(name).exists())
         if name == LIVE and not source.result_path(name).exists():
             raise InputError(f"The name {LIVE!r} is kept for the recording's own results. Choose another.")
+        if not os.access(run, os.W_OK):
+            raise InputError(f"{run} is read-only, and results are stored in the run. Reprocess a copy of it.")
         if source.state != "complete":
             observer.warning(f"This run is {source.state}: the new results cover what it holds now.")
         for text in plan.warnings:
             observer.warning(text)
-        _fill(source, ResultWriter.create(source.result_path(name), recipe, plan), workers, stop, observer)
+        writer = ResultWriter.create(source.result_path(name), recipe, plan)
+        try:
+            _fill(source, writer, workers, stop, observer)
+        except BaseException:
+            if not writer.next_frame:  # an empty set would only use up the name, and pass for the newest results
+                shutil.rmtree(writer.path, ignore_errors=True)
+            raise
     return name
 
 
@@ -88,27 +98,30 @@ def _fill(run: Run, writer: ResultWriter, workers: int | None, stop: threading.E
         first_frame = 0
         for result in stored.frames():  # brings the tracker to where it stood
             first_frame = annotate(result).frame + 1
-            _check_stop(stop, run)
+            _check_stop(stop, run, writer)
         publisher = Publisher(recipe, plan, run.header.stream)
         frames = FrameReader(run, publisher, observer.warning, first_frame)
-        total_s = max((end for _, end in run.spans()), default=0) / plan.rate_hz
+        total_s = run.stop_sample / plan.rate_hz
         staffing = Staffing(workers or default_workers(_MOST_DEFAULT_WORKERS))
         added, done_s = 0, first_frame * plan.frame_s
         with open_pipeline(publisher, staffing, observer.warning) as pipeline:
             while not pipeline.caught_up:
-                _check_stop(stop, run)
+                _check_stop(stop, run, writer)
                 pipeline.demand_workers()
                 for result in map(annotate, pipeline.step(frames)):
                     writer.append(result)
                     observer.result(result)
                     added, done_s = added + 1, result.stop_sample / plan.rate_hz
                 observer.progress(done_s, total_s)
-        complete = True
+        complete = run.state != "live"
         return added
     finally:
         writer.close(complete)
 
 
-def _check_stop(stop: threading.Event | None, run: Run) -> None:
-    if stop is not None and stop.is_set():
-        raise CoprimeError(f"Stopped before the end. `coprime recover {run.path}` estimates the frames that are left.")
+def _check_stop(stop: threading.Event | None, run: Run, writer: ResultWriter) -> None:
+    if stop is None or not stop.is_set():
+        return
+    if not writer.next_frame:
+        raise CoprimeError("Stopped before the first frame was estimated. Run the command again to start anew.")
+    raise CoprimeError(f"Stopped before the end. `coprime recover {run.path}` estimates the frames that are left.")
