@@ -22,7 +22,8 @@ def start_module(
     so that Ctrl-C reaches only the parent, which then stops its children in order.
     """
     environment = {**os.environ, **(env or {}), _PARENT: str(os.getpid())}
-    if str(_ROOT) not in sys.path[1:]:  # found through the current folder, as in a checkout that is not installed
+    # Only for a checkout that is not installed: PYTHONPATH would put site-packages ahead of the standard library.
+    if _ROOT not in (Path(entry).resolve() for entry in sys.path[1:] if entry):
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(_ROOT), environment.get("PYTHONPATH")]))
     popen.setdefault("stdin", subprocess.DEVNULL)
     command = [sys.executable, "-P", "-m", module, *arguments]
