@@ -64,13 +64,22 @@ def read_text(path: Path) -> str:
             f"{path} is too large for a settings file; the limit is {MAX_SETTINGS_BYTES // 2**20} MiB. "
             "Check that it is the right file."
         )
-    text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
+    text = _decode(data).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check that it is the right file.")
     text = re.sub("\r{0,2}\n|[\r\x85\u2028\u2029]", "\n", text)
     if text.lstrip().startswith("```"):  # copied from a web page, with the fence around it
         text = re.sub(r"(?m)^```\w*$", "", text)
     return text
+
+
+def _decode(data: bytes) -> str:
+    encoding = encoding_of(data)
+    if encoding != "cp1252":
+        return data.decode(encoding, errors="replace")
+    # A file that two editors have saved may hold both, and Western text is almost never valid UTF-8 by chance.
+    text = data.decode("utf-8", errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode(encoding, "replace"), text)
 
 
 def encoding_of(data: bytes) -> str:

@@ -18,7 +18,7 @@ from acquisition.archive.reader import Run
 from acquisition.archive.results import ResultSet, ResultWriter
 from acquisition.archive.space import sync_folder
 from flows.batch.jobs import Job
-from flows.frames import Annotator, estimate_range
+from flows.frames import annotator_for, estimate_range
 from processing.errors import CoprimeError, InputError
 from processing.plan import Plan
 from processing.recipe import Recipe
@@ -104,8 +104,7 @@ def estimate_part(run: str, name: str, first_frame: int, stop_frame: int) -> lis
 def join(job: Job, plan: Plan, parts: Sequence[range], check_stop: Callable[[], None]) -> None:
     """Add tracks and headings. The result set appears whole, or not at all."""
     run, folder = Run(job.run), work_folder(job.run, job.name)
-    annotate = Annotator(job.recipe, plan, run.header.heading_deg)
-    annotate.fixes.add(run.fixes())
+    annotate = annotator_for(run, job.recipe, plan)
     shutil.rmtree(folder / "joined", ignore_errors=True)
     writer, complete = ResultWriter.create(folder / "joined", job.recipe, plan), False
     try:

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from acquisition.start_time import parse_time
-from acquisition.text import convert
+from acquisition.text import beside, convert
 from flows.field.schedule import Schedule
 from flows.settings import RunSettings, load_settings
 from processing.errors import InputError
@@ -59,7 +59,7 @@ def load_deployment(path: Path) -> Deployment:
     if not settings.out:
         raise InputError(f'{path} needs a folder for the runs, such as out = "runs".')
     out = Path(settings.out)
-    copy_to = None if table.copy_to is None else (path.parent / Path(table.copy_to).expanduser()).absolute()
+    copy_to = None if table.copy_to is None else beside(path, table.copy_to).absolute()
     if copy_to is not None and copy_to.resolve().is_relative_to(out.resolve()):
         raise InputError(f"{path}: copy_to must lie outside out, on another disk if possible.")
     if settings.files and table.every_minutes:

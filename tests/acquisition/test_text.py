@@ -28,6 +28,10 @@ def test_encodings_and_line_ends(toml, encoding, line_end):
     assert toml(TEXT.replace("\n", line_end).encode(encoding)) == VALUES
 
 
+def test_one_line_in_a_windows_code_page_does_not_garble_the_rest(toml):
+    assert toml('a = "Øresund"\n'.encode() + 'b = "20 °C"\n'.encode("cp1252")) == {"a": "Øresund", "b": "20 °C"}
+
+
 def test_big_endian_mark(toml):
     assert toml(codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be")) == VALUES
 
