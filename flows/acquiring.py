@@ -7,6 +7,7 @@ from collections import deque
 from acquisition.archive.writer import RunWriter
 from acquisition.driver import Block, Driver
 from acquisition.navigation.sources import Navigation
+from processing.results import Fix
 
 
 class Acquisition(threading.Thread):
@@ -56,12 +57,23 @@ class Acquisition(threading.Thread):
         return dataclasses.replace(block, start_sample=start, samples=block.samples[: self._total - start])
 
     def _store(self, block: Block) -> None:
-        # Fixes go first: a frame must find all of its fixes once its samples can be read.
-        if self._navigation is not None:
-            ahead_ns = round(len(block.samples) / self._driver.info.rate_hz * 1e9)
-            start_ns = self._writer.utc_ns(block.start_sample) if block.utc_ns is None else block.utc_ns
-            self._writer.log_fixes(self._navigation.poll(start_ns + ahead_ns))
+        self._writer.log_fixes(self._poll(block))  # first: a frame must find all its fixes once it can be read
         self._writer.append(block)
         self.position = max(self.position, block.stop_sample)
         if block.note:
             self.news.append(block.note)
+
+    def _poll(self, block: Block) -> list[Fix]:
+        """The fixes up to the block's end. No fault in them may cost the sound."""
+        if self._navigation is None:
+            return []
+        ahead_ns = round(len(block.samples) / self._driver.info.rate_hz * 1e9)
+        start_ns = self._writer.utc_ns(block.start_sample) if block.utc_ns is None else block.utc_ns
+        try:
+            return self._navigation.poll(start_ns + ahead_ns)
+        except Exception as error:
+            self._navigation = None
+            note = f"Heading and position cannot be read, and the recording goes on without them: {error}"
+            self._writer.log_event(note)
+            self.news.append(note)
+            return []

@@ -31,6 +31,7 @@ def check_workers(count: int | None, listen: str | None = None) -> None:
 class _Child:
     process: subprocess.Popen[bytes]
     started: float
+    given_up: bool = False
 
 
 class LocalWorkers:
@@ -51,6 +52,8 @@ class LocalWorkers:
         for name, child in list(self._children.items()):
             if (code := child.process.poll()) is not None:
                 del self._children[name]
+                if name not in self._dispatcher.workers and not child.given_up:
+                    self._log(f"A worker died with exit code {code} as it started; starting another.")
                 self._dispatcher.lose(name, f"died with exit code {code}; starting another")
                 self.false_starts += 1
                 self._start_due = now + min(0.05 * self.false_starts**2, 2.0)
@@ -83,4 +86,5 @@ class LocalWorkers:
 
     def _kill(self, name: bytes) -> None:
         if name in self._children:
+            self._children[name].given_up = True
             self._children[name].process.kill()

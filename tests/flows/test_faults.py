@@ -57,6 +57,8 @@ def test_a_signal_ends_the_run_in_good_order(scene, number):
 
 def test_killed_and_hung_workers_are_replaced_and_no_frame_is_missed(scene):
     with recorder(scene, "--workers", 2) as recording:
+        assert recording.endpoint  # the workers have been started, but are hardly ready
+        recording.children()[0].kill()
         status = recording.until(lambda status: status.workers == 2 and status.frames, "both workers")
         for harm in (signal.SIGKILL, signal.SIGSTOP):
             victims = recording.children()
@@ -67,7 +69,7 @@ def test_killed_and_hung_workers_are_replaced_and_no_frame_is_missed(scene):
             wait_until(lambda: len(recording.children()) == 2, "new workers")
             status = recording.until(lambda now, seen=status.frames: now.frames > seen + 4, "more results")
         stop_when_caught_up(recording, status.frames)
-    assert "died" in recording.log
+    assert recording.log.count("died") >= 3
     assert "fell silent" in recording.log
     assert_whole(recording.run, scene)
     assert any("fell silent" in event.text for event in Run(recording.run).events())
