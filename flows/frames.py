@@ -1,22 +1,15 @@
-"""Frames from archived samples, and what is added to their results once those are in order."""
+"""Frames from archived samples."""
 
 import bisect
-import dataclasses
-import math
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from acquisition.archive.reader import DamagedError, Run
-from acquisition.archive.writer import RunWriter
 from acquisition.publisher import Frame, Publisher
-from processing.compass import FixLookup
 from processing.plan import Plan
 from processing.recipe import Recipe
 from processing.results import FrameResult
-from processing.tracking import Tracker
 from processing.types import Samples
-
-_FIXES_AT_ONCE = 4096
 
 
 class Tape(Protocol):
@@ -87,37 +80,3 @@ def estimate_range(
     publisher = Publisher(recipe, plan, run.header.stream)
     for frame in iter(FrameReader(run, publisher, warn, first_frame, stop_frame).next, None):
         yield publisher.result(frame, *answer(*publisher.task(frame)))
-
-
-class Annotator:
-    """Adds tracks, heading and position to results, which must come in the order of their frames."""
-
-    def __init__(self, recipe: Recipe, plan: Plan, fixed_heading_deg: float | None) -> None:
-        self.fixes = FixLookup(fixed_heading_deg)
-        self._frame_s = plan.frame_s
-        self._tracker = Tracker(self._frame_s, recipe.analysis.track_timeout_s)
-
-    def __call__(self, result: FrameResult) -> FrameResult:
-        return dataclasses.replace(
-            result,
-            tracks=self._tracker.update(result.frame * self._frame_s, result.detections),
-            fix=self.fixes.at(result.utc_ns + round(self._frame_s * 5e8)),  # in the middle of the frame
-        )
-
-
-def annotator_for(run: Run | RunWriter, recipe: Recipe, plan: Plan) -> Callable[[FrameResult], FrameResult]:
-    """An annotator that takes a run's stored fixes as it needs them, since a long run has millions."""
-    annotator = Annotator(recipe, plan, run.header.heading_deg)
-    frame_ns = round(plan.frame_s * 1e9)
-    row, known_until_ns = 0, -math.inf
-
-    def annotate(result: FrameResult) -> FrameResult:
-        nonlocal row, known_until_ns
-        while row < run.fix_count and known_until_ns <= result.utc_ns + frame_ns:
-            fixes = run.fixes(row, row + _FIXES_AT_ONCE)
-            annotator.fixes.add(fixes)
-            row += len(fixes)
-            known_until_ns = fixes[-1].utc_ns if fixes else math.inf
-        return annotator(result)
-
-    return annotate

@@ -67,7 +67,10 @@ def locate(open_driver: Callable[[], Driver], recipe: Recipe, progress: Progress
 
     array = Array([wiring.positions_m[element] for element in found.keep], wiring.sound_speed_m_s)
     estimate = solve(total.observation(), array, recipe.analysis.options)
-    warnings = [*info.warnings, *array_warnings(recipe.array), *plan.warnings, *found.warnings]
+    # The estimate's own warning of aliasing says more than the plan's.
+    told = any("ambiguous" in warning for warning in estimate.warnings)
+    planned = (warning for warning in plan.warnings if not (told and "ambiguous" in warning))
+    warnings = [*info.warnings, *array_warnings(recipe.array), *planned, *found.warnings]
     if skipped:
         warnings.append(f"Left out {skipped / info.rate_hz:.3g} s of sound in which a channel failed briefly.")
     channels = tuple(wiring.element_channels[element] for element in found.keep)
@@ -142,4 +145,5 @@ class _Sum:
     def observation(self) -> Observation:
         """Loud frames outweigh the rest in the sum, so it is worth only as many snapshots as they hold."""
         effective = self._energy**2 / self._energy_variance if self._energy_variance else self._windows
-        return Observation(np.asarray(self._covariances / self._windows), self._moments / self._weights, effective)
+        covariances = np.asarray(self._covariances / self._windows)
+        return Observation(covariances, self._moments / self._weights, effective, windowed=True)

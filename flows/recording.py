@@ -16,8 +16,9 @@ from acquisition.driver import Driver
 from acquisition.navigation.sources import Navigation, open_navigation
 from acquisition.publisher import Publisher
 from flows.acquiring import Acquisition
+from flows.annotating import Annotator
 from flows.feed import open_feed
-from flows.frames import FrameReader, annotator_for
+from flows.frames import FrameReader
 from flows.observer import Observer
 from flows.pipeline import Pipeline, Staffing, open_pipeline
 from flows.settings import RunSettings
@@ -128,7 +129,7 @@ class _Recording:
     def _analyse(self, pipeline: Pipeline, publisher: Publisher, publish: Callable[[FrameResult], None]) -> None:
         header, acquisition = self._header, self._acquisition
         frames = FrameReader(self._writer, publisher, self.watch.warn)
-        annotate = annotator_for(self._writer, header.recipe, header.plan)
+        annotate = Annotator(self._writer, header.recipe, header.plan)
         results = ResultWriter.create(result_path(self._path, LIVE), header.recipe, header.plan)
         complete, give_up = False, float("inf")
         try:

@@ -10,7 +10,8 @@ from acquisition.archive.reader import DamagedError, Run
 from acquisition.archive.repair import repair
 from acquisition.archive.results import LIVE, ResultSet, ResultWriter
 from acquisition.publisher import Publisher
-from flows.frames import FrameReader, annotator_for
+from flows.annotating import Annotator
+from flows.frames import FrameReader
 from flows.observer import Observer
 from flows.pipeline import Staffing, open_pipeline
 from flows.status import remove_status
@@ -94,7 +95,7 @@ def _fill(run: Run, writer: ResultWriter, workers: int | None, stop: threading.E
     try:
         stored = ResultSet(writer.path)
         recipe, plan = stored.recipe, stored.plan
-        annotate = annotator_for(run, recipe, plan)
+        annotate = Annotator(run, recipe, plan)
         first_frame = 0
         for result in stored.frames():  # brings the tracker to where it stood
             first_frame = annotate(result).frame + 1

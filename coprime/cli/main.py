@@ -1,7 +1,9 @@
 """Choose the command, run it, and turn expected failures into a message and an exit code."""
 
 import argparse
+import atexit
 import errno
+import gc
 import importlib
 import io
 import os
@@ -69,6 +71,7 @@ def _prepare_streams() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are tiny, so BLAS threads only compete with the workers. This must precede NumPy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # the collector's last sweep through numba's objects is a fifth of a short command
     _prepare_streams()
     try:
         options = parse(sys.argv[1:] if arguments is None else arguments)

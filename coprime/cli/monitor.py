@@ -32,7 +32,9 @@ class _Messages(Observer):
     def __init__(self) -> None:
         self.latest: FrameResult | None = None
         self._unsaid: deque[str] = deque(maxlen=1000)
-        self._states: dict[int, tuple[str, float]] = {}  # what was last said of each channel, and when
+        self._states: dict[
+            int, tuple[str, float, float]
+        ] = {}  # of each channel: what was last said, when, and the pause
         self._patience_ends: float | None = time.monotonic() + _LOG_EVERY_S
 
     def note(self, text: str) -> None:
@@ -53,9 +55,10 @@ class _Messages(Observer):
     def result(self, result: FrameResult) -> None:
         self.latest = result
         for health in result.health:
-            state, since = self._states.get(health.channel, ("ok", -_LOG_EVERY_S))
-            if health.state != state and time.monotonic() - since >= _LOG_EVERY_S:
-                self._states[health.channel] = health.state, time.monotonic()
+            state, since, pause_s = self._states.get(health.channel, ("ok", 0.0, 0.0))
+            if health.state != state and time.monotonic() - since >= pause_s:
+                # A channel that keeps changing is named ever more seldom. Each frame's warnings still name it.
+                self._states[health.channel] = health.state, time.monotonic(), min(2 * pause_s + _LOG_EVERY_S, 600)
                 news = "ok again" if health.state == "ok" else health.state + ", and left out" * health.failed
                 self.warning(f"Channel {health.channel} is {news} (frame {result.frame}).")
 

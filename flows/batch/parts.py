@@ -17,8 +17,9 @@ from acquisition.archive.lock import take_lock
 from acquisition.archive.reader import Run
 from acquisition.archive.results import ResultSet, ResultWriter
 from acquisition.archive.space import sync_folder
+from flows.annotating import Annotator
 from flows.batch.jobs import Job
-from flows.frames import annotator_for, estimate_range
+from flows.frames import estimate_range
 from processing.errors import CoprimeError, InputError
 from processing.plan import Plan
 from processing.recipe import Recipe
@@ -104,7 +105,7 @@ def estimate_part(run: str, name: str, first_frame: int, stop_frame: int) -> lis
 def join(job: Job, plan: Plan, parts: Sequence[range], check_stop: Callable[[], None]) -> None:
     """Add tracks and headings. The result set appears whole, or not at all."""
     run, folder = Run(job.run), work_folder(job.run, job.name)
-    annotate = annotator_for(run, job.recipe, plan)
+    annotate = Annotator(run, job.recipe, plan)
     shutil.rmtree(folder / "joined", ignore_errors=True)
     writer, complete = ResultWriter.create(folder / "joined", job.recipe, plan), False
     try:
