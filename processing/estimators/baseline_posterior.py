@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processing.estimators.compiling import kernel, part
 from processing.estimators.interface import Observation
-from processing.estimators.narrowband.algebra import kernel, part
 from processing.estimators.narrowband.gdp import TOLERANCE
 from processing.estimators.narrowband.problem import POWER, pose
 from processing.geometry import Array, bearing_grid

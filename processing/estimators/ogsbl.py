@@ -4,8 +4,8 @@ import numpy as np
 
 from processing.estimators.baseline import Located, check, complete, peaks
 from processing.estimators.baseline_posterior import Model
+from processing.estimators.compiling import kernel
 from processing.estimators.interface import Estimate, Observation, Options
-from processing.estimators.narrowband.algebra import kernel
 from processing.estimators.narrowband.gdp import MAX_ITERATIONS
 from processing.geometry import Array
 from processing.types import Complexes, Floats, Integers

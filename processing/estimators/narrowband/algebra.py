@@ -7,31 +7,11 @@ numba does not see that a kernel's callee has changed: after editing this file, 
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
 
+from processing.estimators.compiling import part
 from processing.types import Complexes, Floats
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-# No fastmath: with it, a fresh kernel and its cached copy round differently, and results would not repeat exactly.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
-
-
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep it on disk if any cache folder can be written."""
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
-
-
-def part(function: Function) -> Function:
-    """A function that kernels call. It needs no wrapper for Python, which shortens the first run."""
-    return register_jitable(**_OPTIONS)(function)
 
 
 def to_planes(matrix: Complexes) -> Floats:

@@ -10,14 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processing.estimators.compiling import kernel, part
 from processing.estimators.narrowband.algebra import (
     adjoint_times,
     at,
     cholesky,
     column_products,
     invert,
-    kernel,
-    part,
     phasor,
     put,
     substitute,

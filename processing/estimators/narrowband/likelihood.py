@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from processing.estimators.compiling import kernel, part
 from processing.estimators.narrowband.algebra import (
     adjoint_times,
     at,
@@ -18,8 +19,6 @@ from processing.estimators.narrowband.algebra import (
     column_products,
     inverse_forms,
     invert,
-    kernel,
-    part,
     phasor,
     put,
     substitute,

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from processing.estimators.compiling import kernel
 from processing.estimators.wideband.bins import Bins
 from processing.types import Complexes, Floats
-
-kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 _MAX_CURVATURE = 0.5  # a source two apertures away
 _CURVATURE_SIGMAS = 4.0  # with less evidence than this, the waves are plane

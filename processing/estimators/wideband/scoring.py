@@ -6,7 +6,7 @@ all bins share. Slopes and Fisher information are those of one snapshot.
 
 import numpy as np
 
-from processing.estimators.wideband.residual import kernel
+from processing.estimators.compiling import kernel
 from processing.types import Complexes, Floats
 
 _RIDGE = 1e-4  # a long wavelength cannot tell close sources apart, which makes their information singular

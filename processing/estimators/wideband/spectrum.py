@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processing.estimators.compiling import kernel
 from processing.estimators.wideband.bins import Bins
-from processing.estimators.wideband.residual import compare, kernel, refocus, trusted_snapshots
+from processing.estimators.wideband.residual import compare, refocus, trusted_snapshots
 from processing.types import Complexes, Floats
 
 # Stopping early is deliberate. Peaks have formed by then, and further steps only break reverberation up into false
