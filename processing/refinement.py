@@ -13,6 +13,7 @@ _STRONG = 20.0  # a source this far over the noise has a smear that shows
 _VERY_STRONG = 5000.0  # and from here, so does the second order of it
 _SMEAR = 1 / 30  # of the strongest source: anything weaker may be that one's smear
 _SMEAR_LEFT = 3e-3  # more than the fit misses; without real noise to cover that, it would show as sources
+_MOST_LEVERAGE = 1.0
 _TINY = np.finfo(float).tiny
 
 
@@ -28,15 +29,17 @@ def energy(matrices: Complexes) -> Floats:
 def offsets(values: Complexes, first_moments: Complexes) -> Floats:
     """How far each bin's energy lies from its centre, in bins.
 
-    Directions are weighted by their power, and the noise is taken off, or it would pull the answer to the centre.
+    Only what the elements share counts, since their own noise would pull the answer to the centre.
     """
     scale = 1 / np.maximum(energy(values), _TINY)[:, None, None]
     products, crossed = values @ adjoint(values) * scale, first_moments @ adjoint(values) * scale
-    pull, weight = np.einsum("bij,bij->b", products.conj(), crossed).real, energy(products)
-    elements = values.shape[1]
+    _, elements, windows = values.shape
+    shared = products * (1 - np.eye(elements))
+    pull, weight = np.einsum("bij,bij->b", shared.conj(), crossed).real, energy(shared)
     # With a trace of 1, this is the noise eigenvalue that one source in white noise would leave.
-    noise = (1 - np.sqrt(np.clip((elements * weight - 1) / (elements - 1), 0, 1))) / elements
-    return np.asarray(pull / np.maximum(weight - noise, weight / 2 + _TINY))
+    noise = (1 - np.sqrt(np.clip((elements * energy(products) - 1) / (elements - 1), 0, 1))) / elements
+    chance = noise**2 * elements * (elements - 1) / windows  # what that noise seems to share
+    return np.asarray(pull / np.maximum(weight - chance, weight / 2 + _TINY))
 
 
 def recentred(values: Complexes, moments: Complexes, shifts: Floats) -> Complexes:
@@ -84,9 +87,14 @@ def sharpen(values: Complexes, moments: Complexes, turn: complex) -> tuple[Compl
     drifts = (adjoint(directions[:, -strong:]) @ moments[:orders]).reshape(-1, windows)
     shared = drifts @ adjoint(series[-strong:])
     novel = adjoint(drifts - shared @ series[-strong:])
-    weights = novel @ np.linalg.inv(adjoint(novel) @ novel + noise * np.eye(len(drifts)))
+    normal = adjoint(novel) @ novel + noise * np.eye(len(drifts))
+    # Tones at different frequencies in the bin have large moments and no such part, so they need a stiffer ridge.
+    for ridge in (0, shared @ adjoint(shared)):
+        weights = novel @ np.linalg.inv(normal + ridge)
+        leverage = float(np.linalg.norm(weights @ shared)) ** 2 / strong  # how much noise the fit passes to the sources
+        if leverage < _MOST_LEVERAGE:
+            break
     smear = values @ weights @ drifts
-    leverage = float(np.linalg.norm(weights @ shared)) ** 2 / strong  # how much noise the fit passes to the sources
     floor = _SMEAR_LEFT * float(np.linalg.norm(smear)) ** 2
     sharp = _loaded(values - smear, floor) if floor > noise / 4 else values - smear
     return sharp, effective * (1 - len(drifts) / windows) / (1 + leverage)

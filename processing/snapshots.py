@@ -7,12 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from processing import refinement, stft
+from processing.focusing import focus
 from processing.plan import Plan
 from processing.recipe import Recipe
 from processing.results import FLOOR_DB, OVERVIEW_BINS
-from processing.types import Complexes, Floats
+from processing.types import Complexes, Floats, Integers
 
 _STEPS_PER_BIN = 8  # a tone's bin is centred in steps, so that a steady tone reuses its transform
+_TONAL = 10.0  # a bin of a band with this much of the median energy may hold tones
+_MOST_TONAL = 6  # bins that are focused in a frame
 _OVERVIEW_WINDOWS = 6
 _OVERVIEW_ELEMENTS = 3
 _OVERVIEW_TAPER = np.hanning(4 * OVERVIEW_BINS + 1)[:-1].astype(np.float32)
@@ -45,6 +48,7 @@ class Snapshotter:
         self._is_band = recipe.analysis.band_hz is not None
         self._calibration = recipe.calibration
         self._gains = 10 ** (np.array(recipe.array.full_scale_db or [0.0] * len(recipe.array.positions_m)) / 20)
+        self._leads_s = np.array(recipe.wiring.positions_m) / recipe.wiring.sound_speed_m_s
         self._searched = np.concatenate([np.arange(first, last + 1) for first, last in plan.searches])
         self._starts = np.cumsum([0, *(last - first + 1 for first, last in plan.searches)])
         self._plain = np.unique(self._searched + np.array([[-1], [0], [1]]))
@@ -63,15 +67,21 @@ class Snapshotter:
         size = self._plan.fft_size
         places = np.clip(centres + refinement.offsets(values, moments[0]), 1, size / 2)
         frequencies = places * self._plan.resolution_hz
+        gains = self._gains / (self._calibration.response(frequencies) if self._calibration else 1.0)
+        gains = np.broadcast_to(gains[..., list(keep)], values.shape[:2])
+        leads_s = self._leads_s[list(keep)]
+        phases = 2 * np.pi * self._plan.resolution_hz * (leads_s - leads_s.mean())
+        tonal = _tonal(values) if self._is_band else np.arange(len(values))
+        moments = refinement.recentred(values[tonal], moments[:, tonal], (places - centres)[tonal]).swapaxes(0, 1)
+        for row, b in enumerate(tonal):
+            values[b], moments[row] = focus(values[b], moments[row], gains[b], phases, places[b])
         if self._is_band:
             effective = max(refinement.broadband_snapshots(values.shape[2]) * refinement.evenness(values), 1.0)
         else:
             turns = np.exp(2j * np.pi * places * (size // 2) / size)
-            moments = refinement.recentred(values, moments, places - centres).swapaxes(0, 1)
             sharpened, counts = zip(*map(refinement.sharpen, values, moments, turns), strict=True)
             values, effective = np.array(sharpened), sum(counts) / len(counts)
-        gains = self._gains / (self._calibration.response(frequencies) if self._calibration else 1.0)
-        return Snapshots(values * gains[..., list(keep), None], frequencies, effective, survey)
+        return Snapshots(values * gains[..., None], frequencies, effective, survey)
 
     def _survey(self, plain: Complexes) -> Survey:
         values = stft.tapered(plain[self._rows - 1], plain[self._rows], plain[self._rows + 1])
@@ -100,6 +110,14 @@ class Snapshotter:
         plain = stft.plain_bins(windows, np.concatenate([centres - 1, centres, centres + 1]))
         below, centre, above = np.split(plain * np.sqrt(8), 3)  # a full-scale sine gives 0.5
         return centres, stft.tapered(below, centre, above), stft.moments(below, above)
+
+
+def _tonal(values: Complexes) -> Integers:
+    """The loudest of a band's bins, if they stand out."""
+    energy = refinement.energy(values)
+    order = np.argsort(-energy, kind="stable")
+    loudest = order[:_MOST_TONAL]
+    return np.asarray(loudest[energy[loudest] > _TONAL * energy[order[len(order) // 2]]])
 
 
 def _peak(energy: Floats, variance: Floats, stated: float) -> float:
