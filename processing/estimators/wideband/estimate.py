@@ -9,7 +9,8 @@ from processing.estimators.interface import Estimate, Observation, Options
 from processing.estimators.wideband import describe, reverberation
 from processing.estimators.wideband.bins import Bins, prepare
 from processing.estimators.wideband.fit import Fit, Model, fit
-from processing.estimators.wideband.search import search, start, threshold
+from processing.estimators.wideband.joining import join
+from processing.estimators.wideband.search import search, start, threshold, unexplained
 from processing.estimators.wideband.spectrum import Spectrum, find_peaks, learn
 from processing.geometry import Array, bearing_grid
 from processing.types import Floats, Integers
@@ -29,21 +30,25 @@ def estimate(observation: Observation, array: Array, options: Options) -> Estima
     result = search(bins, spectrum, peaks, fewest, most, needed)
 
     clutter = reverberation.clutter(bins, result)
-    owners = reverberation.owners(bins, result)
     if clutter < reverberation.REVERBERANT:
-        converged = result.unrest < 1
+        converged, patchy = result.unrest < 1, bool(unexplained(bins, result).any())
+        result, doubts = join(bins, result, fewest)
+        owners = reverberation.owners(bins, result)
         shares = result.model.powers[:, :-2].mean(axis=0)
         chosen = _choose(shares, owners, describe.own_evidence(bins, result) >= needed, clutter, options.sources)
     else:
-        converged = True  # the spectrum takes a fixed number of steps
+        converged, patchy = True, False  # the spectrum takes a fixed number of steps
+        owners = reverberation.owners(bins, result)
         model = start(spectrum, peaks, most)
         model, heights, owners = _complete(bins, model, peaks.heights[:most], result.model, owners, fewest)
         result = fit(bins, model, _HELD_STEPS, move=False)
         chosen = _choose(heights, owners, describe.own_evidence(bins, result) >= needed, clutter, options.sources)
         result, chosen = fit(bins, result.model.only(chosen), _HELD_STEPS, move=False), np.arange(len(chosen))
+        doubts = np.zeros(len(chosen))
     doubtful = int(np.sum(result.evidence[chosen] < needed)) if options.sources else 0
-    report = _report(bins, spectrum, result, chosen, clutter, options)
-    warnings = (*_warnings(clutter, converged, doubtful), *_ambiguity(report, array))
+    sigmas = np.sqrt(describe.sine_sigmas(bins, result, clutter) ** 2 + doubts)
+    report = _report(bins, spectrum, result, sigmas, chosen, clutter, options)
+    warnings = (*_warnings(clutter, converged, doubtful, patchy), *_ambiguity(report, array))
     return replace(report, converged=converged, warnings=warnings)
 
 
@@ -74,7 +79,7 @@ def _choose(
 
 
 def _report(
-    bins: Bins, spectrum: Spectrum, result: Fit, chosen: Integers, clutter: float, options: Options
+    bins: Bins, spectrum: Spectrum, result: Fit, sigmas: Floats, chosen: Integers, clutter: float, options: Options
 ) -> Estimate:
     model = result.model
     chosen = chosen[np.argsort(model.sines[chosen])]
@@ -86,7 +91,7 @@ def _report(
     grid = bearing_grid(options.grid_step_deg)
     return Estimate(
         bearings_deg=bearings,
-        sigmas_deg=describe.sigmas_deg(sines, describe.sine_sigmas(bins, result, clutter)[chosen]),
+        sigmas_deg=describe.sigmas_deg(sines, sigmas[chosen]),
         powers=powers,
         bands_hz=np.array([bins.frequencies_hz[band][[0, -1]] for band in bands]).reshape(-1, 2),
         noise_power=float(bins.powers @ np.maximum(unreported, 0)),
@@ -119,7 +124,7 @@ def _ambiguity(report: Estimate, array: Array) -> tuple[str, ...]:
     )
 
 
-def _warnings(clutter: float, converged: bool, doubtful: int) -> tuple[str, ...]:
+def _warnings(clutter: float, converged: bool, doubtful: int, patchy: bool) -> tuple[str, ...]:
     warnings = []
     if clutter >= reverberation.REVERBERANT:
         warnings.append(
@@ -130,6 +135,11 @@ def _warnings(clutter: float, converged: bool, doubtful: int) -> tuple[str, ...]
         warnings.append(
             "The model fits poorly: there are echoes or moving sources, or the array needs calibrating. "
             "Error bars are widened."
+        )
+    elif patchy:
+        warnings.append(
+            "The model fits poorly in part of the band, so a source there may be missed or misplaced. "
+            "The usual cause is coherent paths."
         )
     if not converged:
         warnings.append("The estimate did not converge, so the bearings may be further off than their error bars.")

@@ -1,6 +1,7 @@
 """Which sources the likelihood supports: start from the spectrum's peaks, drop the idle, and add what is missing."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from processing.estimators.wideband import reverberation, scoring
 from processing.estimators.wideband.bins import Bins
@@ -16,6 +17,8 @@ _SPLIT_GAIN = 6.0  # a split is tried if it promises this much, and this share o
 _SPLIT_SHARE = 0.5
 _POOR_PROGRESS = 0.8  # of the roughness, left after adding a source
 _TRIAL_SHARE = 0.85  # of the threshold, since a source gains a little once it is off the grid
+_HIDDEN = 4  # the most sources that are added together
+_GROSS_MISFIT = 5.0  # a bin that is trusted for this many times fewer snapshots than it has, and for only a few
 
 
 def threshold(bins: Bins, false_alarm_rate: float) -> float:
@@ -50,9 +53,32 @@ def search(bins: Bins, spectrum: Spectrum, peaks: Peaks, fewest: int, most: int,
             break
         if len(best.model) >= fewest and _only_echoes_remain(bins, before, best):
             return best
+    while uncovered := _uncover(bins, best, fewest, most, needed):
+        best = uncovered
     while len(best.model) > fewest and (merged := _merge(bins, best, needed)):
         best = merged
     return best
+
+
+def unexplained(bins: Bins, result: Fit) -> NDArray[np.bool_]:
+    """The bins that the model misses so far that they have next to no say."""
+    return np.asarray(result.snapshots < min(bins.snapshots / _GROSS_MISFIT, bins.elements / 2))
+
+
+def _uncover(bins: Bins, best: Fit, fewest: int, most: int, needed: float) -> Fit | None:
+    """Several sources at once. Those that share a bin hide each other: it is not trusted until all are in the model."""
+    # Where most bins misfit, the cause is echoes or the array, and more sources would only soak that up.
+    if not 0 < unexplained(bins, best).mean() <= 0.5 or reverberation.is_reverberant(bins, best):
+        return None
+    trial = best
+    for added in range(1, min(_HIDDEN, most - len(best.model)) + 1):
+        sine, powers, _ = _best_addition(bins, trial)
+        trial = fit(bins, trial.model.plus(np.array([sine]), powers[:, None]), 2 * _STEPS)
+        if _advantage(trial, best) > added * needed:
+            settled = _settle(bins, trial, fewest, needed)
+            if len(settled.model) > len(best.model):
+                return settled
+    return None
 
 
 def _settle(bins: Bins, result: Fit, fewest: int, needed: float) -> Fit:
