@@ -48,7 +48,6 @@ def estimate(observation: Observation, array: Array, options: Options) -> Estima
     if len(peaks) < count:
         warnings.append(f"The spectrum has only {len(peaks)} peaks for {count} sources. Try a finer grid.")
     order = np.argsort(bearings)
-    places = np.rint((np.degrees(posterior.angles) + 90) / 180 * (len(grid_deg) - 1)).astype(int)
     return Estimate(
         bearings_deg=bearings[order],
         sigmas_deg=_error_bars(bearings[order], likeliest),
@@ -56,7 +55,7 @@ def estimate(observation: Observation, array: Array, options: Options) -> Estima
         bands_hz=np.full((len(peaks), 2), observation.frequencies_hz[0]),
         noise_power=posterior.noise * problem.scale,
         grid_deg=grid_deg,
-        spectrum=np.bincount(places, posterior.delta * problem.scale, len(grid_deg)).astype(np.float64),
+        spectrum=_on_grid(posterior, grid_deg) * problem.scale,
         method=options.method,
         converged=posterior.converged,
         warnings=tuple(warnings),
@@ -92,6 +91,16 @@ def final_scan(problem: Problem, posterior: gdp.Posterior, peaks: Integers) -> t
         best = (v * powers / (1 + u * powers) - snapshots * np.log1p(u * powers) - rate * powers).argmax(axis=1)
         start, stop = angles[rows, np.maximum(best - 1, 0)], angles[rows, np.minimum(best + 1, len(_SCAN) - 1)]
     return angles[rows, best], np.maximum(powers[rows, best], 1e-3 * posterior.delta[peaks])
+
+
+def _on_grid(posterior: gdp.Posterior, grid_deg: Floats) -> Floats:
+    """Each point's power in the nearest cell. A cell whose point has moved away takes the lesser of its neighbours'."""
+    places = np.rint((np.degrees(posterior.angles) + 90) / 180 * (len(grid_deg) - 1)).astype(int)
+    cells = np.bincount(places, posterior.delta, len(grid_deg)).astype(np.float64)
+    empty = np.setdiff1d(np.arange(places[0], places[-1]), places)
+    after = np.searchsorted(places, empty)
+    cells[empty] = np.minimum(posterior.delta[after - 1], posterior.delta[after])
+    return cells
 
 
 def _error_bars(bearings_deg: Floats, likeliest: report.Sources) -> Floats:

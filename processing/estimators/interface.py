@@ -42,6 +42,7 @@ class Observation:
     covariances: Complexes  # (bins, elements, elements), complex128
     frequencies_hz: Floats  # (bins,)
     snapshots: float  # the effective number of independent snapshots in each bin
+    windowed: bool = False  # the snapshots were cut from sound, so each bin has a width
 
 
 @dataclass(frozen=True)

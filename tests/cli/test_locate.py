@@ -63,6 +63,12 @@ def test_the_table_gives_bearing_level_frequency_and_compass(rng, take):
     assert lines[1].split() == ["+60.00", "0.01", "-23.0", "5080", "130.0", "or", "070.0"]
 
 
+def test_an_aliased_frequency_warns_once(rng, take, locate):
+    sound = 0.1 * tone(8000, 50, RATE_HZ) + 0.01 * rng.standard_normal((RATE_HZ, 9))
+    (warning,) = locate(*take(sound), "--frequency", 8000)["warnings"]
+    assert "ambiguous" in warning
+
+
 def test_a_clap_in_a_quiet_recording_is_one_source(rng, take, locate):
     sound = 0.001 * rng.standard_normal((2 * RATE_HZ, 9))
     sound[39_000:41_000] += 0.3 * hiss(rng, (0, 24_000), -25, 2000) * np.hanning(2000)[:, None] ** 8

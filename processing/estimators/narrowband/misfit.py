@@ -6,18 +6,35 @@ source that soaks up the difference, so significance alone would count a crowd.
 
 import numpy as np
 
-from processing.estimators.narrowband.likelihood import Fit
+from processing.estimators.narrowband.likelihood import Fit, scan
 from processing.estimators.narrowband.problem import Problem
 from processing.estimators.narrowband.thresholds import chi_squared_limit
 from processing.types import Complexes, Floats
 
 _DEVIATIONS = 3.3  # a true model fails the test about once in 2,000
+_CROWD_DEVIATIONS = 2.2
+_COUNTING_SNAPSHOTS = 8  # for each element: with fewer, a crowd of sources can pass for noise
 _ELEMENT_ERROR = 0.02  # the mean square error of an element's complex gain that is allowed for: 1 dB with 5 degrees
 
 
 def misfits(problem: Problem, fit: Fit) -> bool:
     freedom = _freedom(problem, fit)
     return freedom >= 1 and fit.residual > chi_squared_limit(freedom, _DEVIATIONS)
+
+
+def may_hide_sources(problem: Problem, fit: Fit) -> bool:
+    """Whether there may be many more sources, which mask each other so that none reaches its threshold.
+
+    Together they still leave more at the bearings of the scan than noise would.
+    """
+    elements = len(problem.phases)
+    if problem.snapshots >= _COUNTING_SNAPSHOTS * elements:
+        return False
+    if fit.sources >= max(elements - 2, 3) and problem.snapshots < _COUNTING_SNAPSHOTS * elements / 2:
+        return True
+    powers, errors, _ = scan(problem, fit, problem.scan_sines, scored=False)
+    freedom = 1.5 * min(problem.line.lags, problem.span / problem.beamwidth)  # some spacings weigh more than others
+    return bool(np.mean((powers / errors) ** 2) * freedom > chi_squared_limit(freedom, _CROWD_DEVIATIONS))
 
 
 def residual_ratio(problem: Problem, fit: Fit) -> float:

@@ -45,6 +45,7 @@ class Problem:
     phases: Floats  # a source's steering vector is exp(j phases sine)
     beamwidth: float  # in sine: a wavelength over the aperture, but at most 1
     period: float | None  # in sine, if there are bearings whose steering vectors are exactly the same
+    windowed: bool
 
     @property
     def span(self) -> float:
@@ -105,7 +106,8 @@ def pose(observation: Observation, array: Array) -> Problem:
     matrix /= scale
     matrix.flat[:: len(matrix) + 1] += NOISE_FLOOR
     phases = line.offsets_m * (2 * math.pi / wavelength)
-    return Problem(line, matrix, to_planes(matrix), scale, float(observation.snapshots), phases, beamwidth, period)
+    snapshots = float(observation.snapshots)
+    return Problem(line, matrix, to_planes(matrix), scale, snapshots, phases, beamwidth, period, observation.windowed)
 
 
 @lru_cache(maxsize=32)

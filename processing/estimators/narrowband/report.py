@@ -9,7 +9,7 @@ import numpy as np
 from processing.estimators.narrowband import coherent
 from processing.estimators.narrowband.finish import Finish
 from processing.estimators.narrowband.likelihood import Fit, scan
-from processing.estimators.narrowband.misfit import dispersion
+from processing.estimators.narrowband.misfit import dispersion, may_hide_sources
 from processing.estimators.narrowband.problem import NOISE_FLOOR, Problem
 from processing.geometry import bearing_grid
 from processing.types import Floats, Integers
@@ -21,6 +21,12 @@ _SAME_SOURCE = 0.1  # beamwidths. A source that moves a little during the frame 
 # as sound takes to cross the array, the standard deviation at endfire is 0.06 beamwidths.
 _BANDWIDTH_SMEAR = 0.08
 _UNRESOLVED = 0.5  # beamwidths
+# In long or loud sound, what is left of that smear fits as a faint source on the skirt of its own.
+_SKIRT = 0.65  # beamwidths
+_SKIRT_SINE = 0.1  # a small array's window is many more transit times long, so its smear is less
+_FAINT = 0.1
+_SMEAR_FLOOR = 0.01  # beamwidths
+_SOUND_RANGE = 10**-4.5  # of the strongest source: under this, the window leaves false ones at any bearing
 _GAIN_TOLERANCE = 10**0.1  # 1 dB: uncalibrated elements do not measure power better
 _POOR_FIT = 2.0
 _UNEVEN_NOISE_DB = 10.0
@@ -41,6 +47,11 @@ def sources(problem: Problem, result: Finish, count: int | None) -> Sources:
     fit = result.fit
     widening = dispersion(problem, fit)
     warnings = _fit_warnings(problem, fit, widening)
+    if not count and widening <= _POOR_FIT and may_hide_sources(problem, fit):
+        warnings.append(
+            "There may be more sources than so few snapshots can count, and those would pull the bearings. "
+            "Use a longer frame or recording, or give the count."
+        )
     # The Fisher matrix is exact only for many snapshots. This allowance keeps the coverage near 95% down to one.
     sines, variances = fit.sines, fit.variances[: fit.sources] * (1 + fit.sources / (problem.snapshots + 4))
     if widening > 1:
@@ -49,6 +60,8 @@ def sources(problem: Problem, result: Finish, count: int | None) -> Sources:
     if result.backed.sources < fit.sources:
         variances[_unbacked(problem, result)] = np.inf
     table = np.array((problem.fold(sines), variances, fit.powers))
+    if problem.windowed and not count:
+        table = table[:, fit.powers >= _SOUND_RANGE * fit.powers.max(initial=0)]
     table = _merge(problem, table[:, table[0].argsort()], count, fit.noise_power * widening)
 
     if count and table.shape[1] > count:
@@ -130,7 +143,7 @@ def _merge(problem: Problem, table: Floats, count: int | None, noise: float) -> 
     while table.shape[1] > (count or 1):
         sines, _, powers = table
         gaps = sines[1:] - sines[:-1]
-        if gaps.min() > _UNRESOLVED * problem.beamwidth:
+        if gaps.min() > _SKIRT * problem.beamwidth:
             break
         totals = powers[1:] + powers[:-1]
         shares = powers[1:] / totals
@@ -139,6 +152,9 @@ def _merge(problem: Problem, table: Floats, count: int | None, noise: float) -> 
         smear = (_BANDWIDTH_SMEAR * problem.beamwidth * centres) ** 2
         reach = (_UNRESOLVED if count else _SAME_SOURCE) * problem.beamwidth
         joinable = (gaps < reach) | ((joined < smear) & (gaps**2 < 9 * smear))
+        if problem.windowed:
+            skirt = (gaps < min(_SKIRT * problem.beamwidth, _SKIRT_SINE)) & (np.minimum(shares, 1 - shares) < _FAINT)
+            joinable |= skirt & (joined < 1.2 * smear + (_SMEAR_FLOOR * problem.beamwidth) ** 2)
         if not joinable.any():
             break
         k = int(np.where(joinable, gaps, np.inf).argmin())
