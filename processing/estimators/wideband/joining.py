@@ -17,7 +17,8 @@ _OWN_SHARE = 0.9  # with more of the power than this, a source is no part of its
 _USUAL_SPACING = np.pi / 2  # of the wavenumbers: two bins of a window eight transit times long
 _SMEAR_BEAMS = 0.06  # at that spacing and at endfire: the spread that the fitted smears can miss
 _REACH_BEAMS = 0.5  # and how far a window's main lobe and first side lobes reach
-_MOSTLY = 0.85
+_CHANCE_GAIN = 1.0  # noise gives a source up to about this in a bin
+_MOSTLY = 0.85  # of a source's evidence
 
 
 def join(bins: Bins, result: Fit, fewest: int) -> tuple[Fit, Floats]:
@@ -40,19 +41,22 @@ def _parts(bins: Bins, result: Fit) -> list[int] | None:
     gaps = np.diff(sines[order])
     beams = bins.wavenumbers / (2 * np.pi)  # in a unit of sine
     spacing = min(float(np.ptp(bins.wavenumbers)) / (bins.count - 1) / _USUAL_SPACING, 1.0)
+    powers = shares * bins.powers[:, None] + np.finfo(float).tiny
+    snapshots = result.snapshots[:, None]
+    evidence = snapshots * np.log1p(np.maximum(result.gains - _CHANCE_GAIN, 0) / snapshots)
+    enough = _MOSTLY * evidence.sum(axis=0)
     for left in np.argsort(gaps):
         gap, pair = gaps[left], order[left : left + 2].tolist()
-        if gap * beams[0] > _MOTION_BEAMS + _REACH_BEAMS:
-            break
+        apart = gap * beams
         for part, whole in (pair, pair[::-1]):
-            own = shares[:, part] * bins.powers
-            share = own / (own + _nearby(bins, shares[:, whole] * bins.powers) + np.finfo(float).tiny)
-            apart, width = gap * beams, spacing * abs(sines[whole])
+            width = spacing * abs(sines[whole])
+            if evidence[:, part] @ (apart < max(_REACH_BEAMS * width, _MOTION_BEAMS)) <= enough[part]:
+                continue
+            share = powers[:, part] / (powers[:, part] + _nearby(bins, powers[:, whole]))
             moved = (apart < _MOTION_BEAMS) & (gap < _MOTION_SINE) & (share < _OWN_SHARE)
             spread = np.sqrt(share * (1 - share)) * apart
             smeared = (apart < _REACH_BEAMS * width) & (spread < _SMEAR_BEAMS * width) & (share < 0.5)
-            evidence = result.snapshots * np.log1p(result.gains[:, part] / result.snapshots)
-            if evidence @ (moved | smeared) > _MOSTLY * evidence.sum():
+            if evidence[:, part] @ (moved | smeared) > enough[part]:
                 return [part, whole]
     return None
 
