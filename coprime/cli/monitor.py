@@ -32,9 +32,7 @@ class _Messages(Observer):
     def __init__(self) -> None:
         self.latest: FrameResult | None = None
         self._unsaid: deque[str] = deque(maxlen=1000)
-        self._states: dict[
-            int, tuple[str, float, float]
-        ] = {}  # of each channel: what was last said, when, and the pause
+        self._states: dict[int, tuple[str, float, float]] = {}  # by channel: its last news, when, and the pause
         self._patience_ends: float | None = time.monotonic() + _LOG_EVERY_S
 
     def note(self, text: str) -> None:
