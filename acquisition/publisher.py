@@ -8,6 +8,7 @@ import numpy as np
 from acquisition.driver import StreamInfo, to_float
 from acquisition.health import assess, health_warnings
 from processing.geometry import Array, bearing_grid
+from processing.memory import keep_freed_memory
 from processing.plan import Plan
 from processing.recipe import Recipe
 from processing.results import ChannelHealth, FrameResult
@@ -16,14 +17,6 @@ from processing.transport.messages import REHEARSAL, Answer, Task
 from processing.types import Complexes, Floats, Samples
 
 _array = lru_cache(maxsize=64)(Array)
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning each frame's scratch arrays to the system, which nearly doubles the time for a frame.
-
-    It keeps up to twice the largest block, under 32 MiB, that it has seen freed: see M_MMAP_THRESHOLD in mallopt(3).
-    """
-    np.empty(2**24, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -42,7 +35,7 @@ class Frame:
 
 class Publisher:
     def __init__(self, recipe: Recipe, plan: Plan, info: StreamInfo) -> None:
-        _keep_freed_memory()
+        keep_freed_memory()
         self.plan = plan
         self._wiring = recipe.wiring
         self._options = recipe.analysis.options

@@ -1,6 +1,6 @@
 """How fast archived sound is estimated again: narrowband, nine channels at 48 kHz, with one worker and with two.
 
-python -m benchmarks.reprocessing [--minutes M] [--folder DIR]
+python -m benchmarks.reprocessing [--minutes M] [--sources K] [--folder DIR]
 
 Each figure is seconds of sound for one second of wall time, with the start of the workers included. `batch` is timed
 without Prefect's start, which is the same for any amount of work, and that is given on a line of its own.
@@ -33,9 +33,10 @@ from simulation.simulator import Simulator
 MONTH_S = 30 * 86400
 
 
-def make_run(run, seconds):
-    """The paper's ten sources. This also compiles the estimator, and leaves the samples in the disk's cache."""
+def make_run(run, seconds, sources):
+    """Some of the paper's sources. This also compiles the estimator, and leaves the samples in the disk's cache."""
     scene = paper_scene(seconds)
+    scene = scene.changed(sources=scene.sources[:: len(scene.sources) // sources][:sources])
     recipe = make_recipe({"array": scene.array, "frequency_hz": PAPER_FREQUENCY_HZ})
     nobody = Attendant(Observer())
     with closing(Simulator(scene, sample_format="int24")) as driver:
@@ -72,12 +73,13 @@ def size(folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--minutes", type=float, default=20.0, help="of sound; each takes 104 MB (default: 20)")
+    parser.add_argument("--sources", type=int, choices=range(1, 11), default=2, help="to count (default: 2)")
     parser.add_argument("--folder", type=Path, help="where the run is made (default: the temporary folder)")
     options = parser.parse_args()
     seconds = 60 * options.minutes
     with tempfile.TemporaryDirectory(dir=options.folder) as folder:
         run = Path(folder, "run").absolute()
-        make_run(run, seconds)
+        make_run(run, seconds, options.sources)
         month_gb = [size(run / part) * MONTH_S / seconds / 1e9 for part in ("raw", "results")]
         rows = [["Times real time", "1 worker", "2 workers", "scaling", "hours for 30 days"]]
         for name, work in (("reprocess", with_reprocess), ("batch", with_batch)):

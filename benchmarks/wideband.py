@@ -19,6 +19,7 @@ from processing.analysis import Analysis
 from processing.estimators.interface import Estimate, Options
 from processing.estimators.observation import observe
 from processing.estimators.solve import solve
+from processing.memory import keep_freed_memory
 from processing.plan import make_plan
 from processing.recipe import Recipe
 from processing.snapshots import Snapshots, Snapshotter
@@ -114,6 +115,7 @@ def milliseconds(work: Callable[..., object], *arguments: object) -> float:
 
 
 def speed(rng: np.random.Generator, frames: int) -> None:
+    keep_freed_memory()  # as the pipeline does
     print("\nMedian ms of one core for a frame of 0.25 s: nine channels, 48 kHz, 64 bins.")
     print_row("", ["snapshots", "given", "counted", *RIVALS, "x real time"])
     for count in (1, 3, 10):

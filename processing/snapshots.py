@@ -56,15 +56,14 @@ class Snapshotter:
 
     def take(self, sound: Floats, keep: Sequence[int], survey: Survey | None = None) -> Snapshots:
         """Snapshots of the elements `keep`. Bins go where `survey` shows the energy; by default, this sound's own."""
-        windows = stft.cut(sound, keep, self._plan.fft_size)
+        rows, size = stft.element_rows(sound, keep), self._plan.fft_size
         if self._is_band:
-            plain = stft.plain_bins(windows, self._plain)
+            plain = stft.plain_bins(rows, size, self._plain)
             survey = survey or self._survey(plain)
             centres, values, moments = self._band_bins(plain, survey)
         else:
-            survey = survey or self._survey(stft.plain_bins(windows, self._plain))
-            centres, values, moments = self._tone_bins(windows, survey)
-        size = self._plan.fft_size
+            survey = survey or self._survey(stft.plain_bins(rows, size, self._plain))
+            centres, values, moments = self._tone_bins(rows, survey)
         places = np.clip(centres + refinement.offsets(values, moments[0]), 1, size / 2)
         frequencies = places * self._plan.resolution_hz
         gains = self._gains / (self._calibration.response(frequencies) if self._calibration else 1.0)
@@ -102,12 +101,12 @@ class Snapshotter:
         below, centre, above = (plain[self._rows[chosen] + step] * scale for step in (-1, 0, 1))
         return self._searched[chosen].astype(float), stft.tapered(below, centre, above), stft.moments(below, above)
 
-    def _tone_bins(self, windows: Floats, survey: Survey) -> tuple[Floats, Complexes, Complexes]:
+    def _tone_bins(self, rows: Floats, survey: Survey) -> tuple[Floats, Complexes, Complexes]:
         centres = np.array(self._plan.frequencies_hz) / self._plan.resolution_hz
         for tone, (start, stop) in enumerate(pairwise(self._starts)):
             first = self._searched[start]
             centres[tone] = first + _peak(survey.energy[start:stop], survey.variance[start:stop], centres[tone] - first)
-        plain = stft.plain_bins(windows, np.concatenate([centres - 1, centres, centres + 1]))
+        plain = stft.plain_bins(rows, self._plan.fft_size, np.concatenate([centres - 1, centres, centres + 1]))
         below, centre, above = np.split(plain * np.sqrt(8), 3)  # a full-scale sine gives 0.5
         return centres, stft.tapered(below, centre, above), stft.moments(below, above)
 

@@ -17,6 +17,7 @@ from acquisition.archive.table import Rows
 from flows.report.axis import BearingAxis
 from flows.report.tracks import Line, TrackLines
 from flows.report.window import Window, batches
+from processing.memory import keep_freed_memory
 from processing.results import FLOOR_DB, OVERVIEW_BINS
 from processing.types import Floats, Integers
 
@@ -58,6 +59,7 @@ def reduce_results(
     results: ResultSet, gaps: Sequence[Gap], window: Window, *, true_bearings: bool = False, damaged: Sequence[int] = ()
 ) -> Overview:
     """`damaged` lists the set's rows that must not be drawn."""
+    keep_freed_memory()
     axis = BearingAxis(results.recipe.analysis.grid_step_deg, true_bearings)
     stored = window.stored_rows(results)
     parts = list(batches(stored, damaged))
