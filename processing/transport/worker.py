@@ -92,7 +92,7 @@ class _Worker:
             self._send(messages.encode(Heartbeat(__version__, self._solver.ticket)))
         if self._complaint_due is not None and now >= self._complaint_due:
             self._complaint_due = None
-            self._log(f"No word from {self._endpoint} yet. Check the address and the keys; still trying.")
+            self._log(f"No word from {self._endpoint} yet. If it is recording, check the address and the keys.")
         ready = dict(self._poller.poll(100))
         if self._solver.done.fileno() in ready:
             self.answered += self._solver.ticket != messages.REHEARSAL

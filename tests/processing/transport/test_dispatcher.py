@@ -1,7 +1,7 @@
 """The dispatcher against real sockets: real workers in threads, and peers that misbehave on purpose."""
 
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import msgspec
 import numpy as np
@@ -82,8 +82,8 @@ class Peer:
                     self.answer()
 
     def send(self, header, array=None):
-        if self.socket.poll(0, zmq.POLLOUT):
-            self.socket.send_multipart(messages.encode(header, array))
+        with suppress(zmq.Again):  # a refused peer has nowhere to send
+            self.socket.send_multipart(messages.encode(header, array), zmq.NOBLOCK)
 
     def answer(self, noise_power=0.0, spectrum=SPECTRUM):
         self.socket.send_multipart(messages.encode(Answer(self.holding, noise_power=noise_power), spectrum))
