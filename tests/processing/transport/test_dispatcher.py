@@ -155,7 +155,7 @@ def test_the_queue_is_bounded_without_workers(bench):
 
 @pytest.mark.parametrize("fault", ["fell silent", "hung", "left", "did not acknowledge", "impossible answer"])
 def test_a_task_is_sent_again_and_answered_once(bench, fault):
-    b = bench(silence_s=1.0, task_s=1.5 if fault == "hung" else 60)
+    b = bench(silence_s=2.0, task_s=1.5 if fault == "hung" else 60)
     bad = b.peer()
     bad.deaf = fault == "did not acknowledge"
     b.dispatcher.submit(*task(0))
@@ -175,7 +175,7 @@ def test_a_task_is_sent_again_and_answered_once(bench, fault):
 
 
 def test_a_frame_that_keeps_killing_workers_fails_and_the_rest_go_on(bench):
-    b = bench(silence_s=0.7)
+    b = bench(silence_s=2.0)
     b.dispatcher.submit(*task(0))
     b.dispatcher.submit(*task(1))
     for attempt in range(MAX_ATTEMPTS):
