@@ -19,6 +19,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 LOCK = ROOT / "requirements.lock"
+RUN_ALONE = "tests/cli/test_record_device.py"
 TEST_PACKAGES = ["libportaudio2", "pulseaudio", "pulseaudio-utils", "libasound2-plugins", "jackd2", "chromium"]
 
 
@@ -73,6 +74,17 @@ def install_system_packages() -> None:
     print("Could not install these; tests that need a missing one are skipped:", *missing, file=sys.stderr)
 
 
+def test(arguments: list[str]) -> None:
+    pytest = [BIN / "python", "-m", "pytest"]
+    if arguments:
+        call(*pytest, *arguments)
+        return
+    # Three at a time even on two cores, since many tests wait in real time. Those that compare a virtual card's sound
+    # sample by sample run alone: on a busy computer the sound server itself drops sound.
+    call(*pytest, "--numprocesses=3", "--dist=loadfile", f"--ignore={RUN_ALONE}")
+    call(*pytest, RUN_ALONE)
+
+
 def lock() -> None:
     make_environment()
     options = ["--universal", "--python-version", "3.11", "--generate-hashes", "--no-header", "--quiet"]
@@ -90,8 +102,7 @@ def main(arguments: list[str]) -> None:
     install_python_packages()
     if arguments[0] == "test":
         install_system_packages()
-        # Three at a time even on two cores, since many tests wait for sound in real time.
-        call(BIN / "python", "-m", "pytest", "--numprocesses=3", "--dist=loadfile", *arguments[1:])
+        test(arguments[1:])
     elif arguments == ["lint"]:
         call(BIN / "ruff", "check")
         call(BIN / "ruff", "format", "--check")
