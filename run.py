@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 LOCK = ROOT / "requirements.lock"
-RUN_ALONE = "tests/cli/test_record_device.py"
+RUN_ALONE = ["tests/cli/test_record_device.py", "tests/acquisition/test_sound_card.py"]
 TEST_PACKAGES = ["libportaudio2", "pulseaudio", "pulseaudio-utils", "libasound2-plugins", "jackd2", "chromium"]
 
 
@@ -81,8 +81,8 @@ def test(arguments: list[str]) -> None:
         return
     # Three at a time even on two cores, since many tests wait in real time. Those that compare a virtual card's sound
     # sample by sample run alone: on a busy computer the sound server itself drops sound.
-    call(*pytest, "--numprocesses=3", "--dist=loadfile", f"--ignore={RUN_ALONE}")
-    call(*pytest, RUN_ALONE)
+    call(*pytest, "--numprocesses=3", "--dist=loadfile", *(f"--ignore={path}" for path in RUN_ALONE))
+    call(*pytest, *RUN_ALONE)
 
 
 def lock() -> None:
