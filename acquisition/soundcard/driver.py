@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 from msgspec.structs import replace
 
-from acquisition.driver import Block, SampleFormat, StreamInfo
+from acquisition.driver import FORMAT_OF_BITS, Block, StreamInfo
 from acquisition.soundcard.clock import steady_s, utc_ns_at
 from acquisition.soundcard.link import OPEN_TIMEOUT_S, Link
 from acquisition.soundcard.messages import SAMPLE_BYTES, Failure, Opened, Packet, Request
@@ -18,7 +18,6 @@ from processing.types import Samples
 
 DEFAULT_LATENCY_S = 0.25
 _MAX_LATENCY_S = 2.0
-_FORMATS: dict[int, SampleFormat] = {16: "int16", 24: "int24", 32: "int32"}
 _POLL_S = 0.1
 _STALLED_S = 1.5
 _BATCH_S = 0.25
@@ -76,7 +75,7 @@ class SoundCard:
         self.info = StreamInfo(
             rate_hz=opened.rate_hz,
             channels=channels,
-            sample_format=_FORMATS[bits or 32],
+            sample_format=FORMAT_OF_BITS[bits or 32],
             description=f'sound card "{device.name}" ({device.host_api}{buffer})',
             live=True,
             warnings=_warnings(opened),
@@ -168,7 +167,7 @@ def _check(channels: int, rate_hz: float | None, bits: int | None, latency_s: fl
         raise InputError(f"A sound card is read with 1 to {MAX_CHANNELS} channels, not {channels}.")
     if rate_hz is not None and not 1000 <= rate_hz <= MAX_RATE_HZ:
         raise InputError(f"No sound card runs at {rate_hz:g} Hz. Give the rate in Hz, such as --rate 48000.")
-    if bits is not None and bits not in _FORMATS:
+    if bits is not None and bits not in FORMAT_OF_BITS:
         raise InputError(f"A sound card is read with 16, 24 or 32 bits, not {bits}.")
     if latency_s is not None and not 0 < latency_s <= _MAX_LATENCY_S:
         raise InputError(
